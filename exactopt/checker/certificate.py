@@ -110,12 +110,6 @@ class Statement:
         require(all(_WHOLE.fullmatch(str(witness["point"][x])) for x in self.integers), "the witness is not whole")
         return ceiling(self.graph, form, self.constraints, self.ends, witness)
 
-    def require_upper(self, upper: Any, witness: dict[str, Any]) -> None:
-        """Rejects the certificate unless the witness shows that the infimum is at most `upper`."""
-        form = self.objective if upper == -INF else self.above(upper)
-        found = self.ceiling(form, witness)
-        require(found <= (-INF if upper == -INF else 0), "the witness does not reach the stated bound")
-
 
 def check(certificate: dict[str, Any] | str | os.PathLike[str], *, time_limit: float | None = 600) -> Theorem:
     """Recompute every claim of a certificate, given as a dict or a path, and return the theorem that it proves.
@@ -183,7 +177,8 @@ def _check(document: Any) -> Theorem:
         lower, upper = ends if problem["sense"] == "min" else (-ends[1], -ends[0])
         if upper != INF:
             require("witness" in proof, "the witness is missing")
-            statement.require_upper(upper, proof["witness"])
+            form, most = (statement.objective, -INF) if upper == -INF else (statement.above(upper), 0)
+            require(statement.ceiling(form, proof["witness"]) <= most, "the witness does not reach the stated bound")
         _follow([] if lower == -INF else [(statement.task(lower, strict), statement.box)], steps, version)
         bounds = tuple((name, *side) for name, side in problem["bounds"].items())
         tick(sum(end.numerator.bit_length() * end.denominator.bit_length() for end in ends if type(end) is mpq) / 4e11)

@@ -17,6 +17,7 @@ Step = dict[str, Any]
 Constraint = tuple[Form, str]
 """`form <= 0`, `form < 0` or `form == 0`."""
 MAX_ORDER = 100
+_TOTAL = ("one", "pi", "variable", "sum", "mul", "exp", "sin", "cos", "atan", "abs", "min")
 _RATIONAL = re.compile(r"-?[0-9]{1,999999}(/0*[1-9][0-9]{0,999999})?")
 
 
@@ -79,6 +80,13 @@ def polynomial(graph: Graph, text: str, atoms: Any) -> Poly:
         allowed = op == "variable" or node in atoms if graph.is_atom(node) else op != "power" or value > 0
         require(allowed, f"{text[:30]!r} is not a polynomial in the parts of the function")
     return graph.fraction(form)[0]
+
+
+def require_defined(task: Task, form: Form, *known: Form) -> None:
+    """The form must be defined wherever the task's own forms and the known ones are."""
+    graph, sure = task.graph, task.graph.needed([task.form, *known, *(c for c, _ in task.constraints)])
+    for op, _, p in (graph.nodes[node] for node in graph.needed([form]) - sure):
+        require(op in _TOTAL or (op == "power" and p > 0 and p.denominator == 1), "an expression may be undefined")
 
 
 def satisfies(value: Number, relation: str) -> bool:

@@ -61,15 +61,10 @@ def ceiling(graph: Graph, objective: Form, constraints: list[Constraint], ends: 
         multiple = product(polynomial(graph, witness["cofactor"], ()), polynomial(graph, equations[0][0], ()))
         require(not rights[0] and multiple == graph.fraction(objective)[0], "the cofactor is wrong")
         return ZERO
-    return _limit(growth, values)
-
-
-def _limit(growth: Growth, u: Expansion) -> Any:
-    """A bound on the upper limit."""
-    scale, c = growth.lead(u)
+    scale, c = growth.lead(values)  # What remains is to bound the upper limit.
     if scale > FLAT and high(c) < 0:
         return -INF
-    return high(growth.value({scale: c for scale, c in u.items() if scale >= FLAT or high(c) == INF}))
+    return high(growth.value({scale: c for scale, c in values.items() if scale >= FLAT or high(c) == INF}))
 
 
 def _require_solution(graph: Graph, forms: list[Form], box: Box, unknowns: list[int], inverse: Any) -> None:

@@ -1,4 +1,4 @@
-"""The rules `cases` and `lemma`, on true claims and on false ones that differ in what the rule must look at."""
+"""The rules that bring in new expressions, on true claims and on false ones that differ in what they must look at."""
 
 import pytest
 
@@ -26,6 +26,13 @@ def from_zero(claim, at):
     return [lemma([claim], (at, "1"), **{"from": "0"}), RANGE, RANGE]
 
 
+def with_plus(plus, lower="0"):
+    """The first part takes the terms in x, and the second those in y."""
+    parts = [{"variables": ["x"], "lower": lower, "plus": plus}, {"variables": ["y"], "lower": "0"}]
+    return [{"rule": "sum", "parts": parts}, RANGE, RANGE, RANGE]
+
+
+EXPANDED = [{"rule": "logarithms"}, RANGE]
 LOGS = {"a": "log(x)", "b": "log(y)"}
 QUOTIENT = [lemma(TANGENT, ("log(x)", "1"), ("log(y)", "-1")), CONVEX, algebra("x - y - y*a + y*b", **LOGS)]
 CASES = {
@@ -67,6 +74,22 @@ CASES = {
     "an instance is defined": (
         ("x + 0*sqrt(x)", FREE, [lemma(["sqrt(x)"], ("x", "1")), RANGE, algebra("x", r="sqrt(x)")]),
         [{"objective": "x"}],
+    ),
+    "what a part gains the rest loses": (
+        ("x - y + 1", ["0", "1"], with_plus("-y", "-1")),
+        [{"objective": "x - 2*y + 1"}, {"steps": with_plus("1 - y"), "objective": "x - y + 1/2"}],
+    ),
+    "what a part gains is defined": (
+        ("x + 0*sqrt(-1 - x^2)", FREE, with_plus("0*sqrt(-1 - x^2)")),
+        [{"objective": "x"}],
+    ),
+    "logarithms": (
+        ("log(3*x^2/y) - 2*log(x) + log(y) - log(3)", HALF, EXPANDED),
+        [{"strict": True}, {"objective": "log(3*x^2/y) - 3*log(x) + log(y) - log(3)"}],
+    ),
+    "no factor is negative": (
+        ("log(x*y)", ["1", "2"], EXPANDED),
+        [{"objective": f"log({u})", "side": ["-2", "-1/2"]} for u in ("x*y", "x^2", "-x", "-x/y^2")],
     ),
     "cases": (
         ("select(x, 1, 2, 3) - 1", FREE, by_cases("x")),

@@ -129,12 +129,10 @@ def symbolic(value: Number, terms: list[tuple[Any, mpq]]) -> Number:
     return result
 
 
-def pi() -> Symbolic:
+def pi() -> Number:
     """An enclosure of pi that keeps its name."""
     above = gmpy2.const_pi()
-    result = Symbolic(gmpy2.next_below(above), above)
-    result.terms = {frozenset([("pi", 1)]): ONE}
-    return result
+    return symbolic(Interval(gmpy2.next_below(above), above), [([("pi", 1)], ONE)])
 
 
 def half_turns(x: Number) -> mpq | None:

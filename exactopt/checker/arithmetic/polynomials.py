@@ -20,10 +20,7 @@ class Poly(dict[int, Number]):
     """Coefficients by monomial. A monomial packs its exponents into an integer, so that a product is a sum of keys."""
 
     def __add__(self, other: Any) -> Poly:
-        result = Poly(self)
-        if other:
-            result.add(other.items())
-        return result
+        return Poly(self).add(other.items()) if other else Poly(self)
 
     def __sub__(self, other: Poly) -> Poly:
         return self + other * -ONE
@@ -32,10 +29,7 @@ class Poly(dict[int, Number]):
         if not isinstance(other, Poly):
             return Poly({key: metered(value * other) for key, value in self.items()} if other else {})
         require(len(self) * len(other) <= 4_000_000, "a product of polynomials has too many terms")
-        result = Poly()
-        for k, a in self.items():
-            result.add((k + m, a * b) for m, b in other.items())
-        return result
+        return Poly().add((k + m, a * b) for k, a in self.items() for m, b in other.items())
 
     def add(self, terms: Any) -> Poly:
         """Add terms in place."""
@@ -121,11 +115,7 @@ def _shifted(row: list[Number]) -> list[Number]:
 
 def _scaled(row: list[mpz], factor: mpq) -> list[mpz]:
     """A positive multiple of p(factor * t)."""
-    result = []
-    for j, c in enumerate(row):
-        tick()
-        result.append(c * factor.numerator**j * factor.denominator ** (len(row) - 1 - j))
-    return result
+    return [metered(c * factor.numerator**j * factor.denominator ** (len(row) - 1 - j)) for j, c in enumerate(row)]
 
 
 def _has_plain_signs(row: list[Number], bounded: bool, strict: bool) -> bool:

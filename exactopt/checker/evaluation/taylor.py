@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence  # noqa: I001
 from functools import reduce
-from math import comb
+from math import comb, prod
 from typing import Any, NamedTuple
 
 from gmpy2 import get_exp, mpq
@@ -74,10 +74,8 @@ class Taylor:
     def monomial(self, key: int) -> Number:
         """The range of a monomial in the offsets."""
         if key not in self._monomials:
-            value = ONE
-            for i, exponent in exponents(key):
-                value = integer_power(self.offsets.get(i, ZERO), exponent) * value
-            self._monomials[key] = value
+            powers = (integer_power(self.offsets.get(i, ZERO), exponent) for i, exponent in exponents(key))
+            self._monomials[key] = prod(powers, start=ONE)
         return self._monomials[key]
 
     def terms(self, jet: Jet) -> Series:

@@ -4,10 +4,10 @@ from typing import Any  # noqa: I001
 
 from gmpy2 import mpq
 
-from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power, is_positive, low, metered
+from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power, is_positive, low
 from ..arithmetic.polynomials import Poly, holds_between, holds_from_zero, integers, product, unknown
 from ..claims import MAX_ORDER, Claims, Step, Task, anew, index
-from ..claims import number, polynomial, rational, satisfies, whole, with_side
+from ..claims import number, polynomial, rational, require_defined, satisfies, whole, with_side
 from ..errors import require, tick
 from ..evaluation.growth import FLAT, INVERSE, LINEAR, Growth
 from ..evaluation.taylor import Box, Jet, Taylor, dominates, span
@@ -141,15 +141,16 @@ def _multipliers(task: Task, box: Box, step: Step) -> Claims:
 
 
 def _sum(task: Task, box: Box, step: Step) -> Claims:
-    """Bound groups of terms one by one."""
-    rest, claims = dict(task.form), []
-    for part in step["parts"]:
+    """Bound groups of terms one by one. What is added to a group is taken off the rest, so the sum stays the same."""
+    rest, claims, extras = dict(task.form), [], [task.graph.parse(part.get("plus", "0")) for part in step["parts"]]
+    require_defined(task, combine(*((0, extra) for extra in extras)))
+    for part, extra in zip(step["parts"], extras, strict=True):
         tick()
         variables, lower = {index(task.graph, name) for name in part["variables"]}, rational(part["lower"])
         offered = set(rest).intersection(task.graph.parse(part["terms"]) if "terms" in part else rest)
         terms = {node: rest.pop(node) for node in sorted(offered) if node and task.graph.uses[node] <= variables}
-        claims += anew(task, box, terms | {0: -lower}, strict=False)
-        rest[0] = metered(rest.get(0, ZERO) + lower)
+        claims += anew(task, box, combine((1, terms | {0: -lower}), (1, extra)), strict=False)
+        rest = combine((1, rest), (lower, {0: ONE}), (-1, extra))
     return claims + anew(task, box, rest)
 
 

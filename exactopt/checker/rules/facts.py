@@ -1,19 +1,19 @@
 """The rules that first learn a fact and then go on with it: the sign of an expression, or an instance of a lemma."""
 
-from ..arithmetic.intervals import INF, ONE
-from ..claims import Claims, Step, Task, anew, number, rational
-from ..errors import require
-from ..evaluation.taylor import Box
+from ..arithmetic.intervals import INF, ONE, low
+from ..claims import Claims, Step, Task, anew, number, rational, require_defined
+from ..evaluation.taylor import Box, Taylor
 from ..graph import Form, Graph, combine
 
-_TOTAL = ("one", "pi", "variable", "sum", "mul", "exp", "sin", "cos", "atan", "abs", "min")
 
-
-def _require_defined(task: Task, form: Form, *known: Form) -> None:
-    """The form must be defined wherever the task's own forms and the known ones are."""
-    graph, sure = task.graph, task.graph.needed([task.form, *known, *(c for c, _ in task.constraints)])
-    for op, _, p in (graph.nodes[node] for node in graph.needed([form]) - sure):
-        require(op in _TOTAL or (op == "power" and p > 0 and p.denominator == 1), "an expression may be undefined")
+def _logarithm(graph: Graph, node: int, signs: dict[int, int]) -> Form:
+    """log(u v) = log(u) + log(v) and log(u^p) = p log(u), where the left is defined and no factor is negative."""
+    op, args, p = graph.nodes[node]
+    if op == "sum" and len(args) == 1 and args[0] and p[0] > 0:
+        return combine((1, graph.parse(f"log({p[0]})")), (1, _logarithm(graph, args[0], signs)))
+    if op in ("mul", "power") and all(arg in signs for arg in args):
+        return combine(*((p or 1, _logarithm(graph, arg, signs)) for arg in args))
+    return graph.parse("log(u)", {"u": graph.form(node)})
 
 
 def _resolved(graph: Graph, form: Form, signs: dict[int, int], kinds: tuple[str, ...]) -> Form:
@@ -22,7 +22,9 @@ def _resolved(graph: Graph, form: Form, signs: dict[int, int], kinds: tuple[str,
     for node in graph.order(form):
         op, args, value = graph.nodes[node]
         parts, old = [forms[arg] for arg in args], [graph.form(arg) for arg in args]
-        if op in kinds and op != "min" and args[0] in signs:
+        if op in kinds and op == "log":
+            forms[node] = _logarithm(graph, args[0], signs)
+        elif op in kinds and op != "min" and args[0] in signs:
             forms[node] = combine((signs[args[0]], parts[0])) if op == "abs" else parts[2 + signs[args[0]]]
         elif op in kinds and op == "min" and (gap := graph.node(combine((1, old[0]), (-1, old[1])))) in signs:
             forms[node] = combine((int(signs[gap] < 0), parts[0]), (int(signs[gap] > 0), parts[1]))
@@ -42,9 +44,15 @@ def _sign(task: Task, box: Box, step: Step) -> Claims:
     return anew(task, box, guard, strict=False) + anew(task, box, _resolved(graph, task.form, signs, ("abs", "min")))
 
 
+def _logarithms(task: Task, box: Box, step: Step) -> Claims:
+    jets = Taylor(task.graph, [task.form], box).jets
+    signs = {node: 1 for node, jet in jets.items() if jet and low(jet.over[0]) >= 0}
+    return anew(task, box, _resolved(task.graph, task.form, signs, ("log",)))
+
+
 def _cases(task: Task, box: Box, step: Step) -> Claims:
     """Where u is defined it is negative, 0 or positive, and each select(u, a, b, c) is a, b or c."""
-    _require_defined(task, u := task.graph.parse(step["on"]))
+    require_defined(task, u := task.graph.parse(step["on"]))
     cases = {-1: (u, "<"), 0: (u, "=="), 1: (combine((-1, u)), "<")}
     forms = {sign: _resolved(task.graph, task.form, {task.graph.node(u): sign}, ("select",)) for sign in cases}
     return [claim for k in cases for claim in anew(task, box, forms[k], constraints=(*task.constraints, cases[k]))]
@@ -63,12 +71,12 @@ def _lemma(task: Task, box: Box, step: Step) -> Claims:
     """x is a sum of terms k v. So exp(x) is the product of the exp(v)^k, in which exp(log(u)) is u, and u > 0."""
     graph, line, x, sides, facts = task.graph, Graph("x"), Form(), [{0: ONE}, {0: ONE}], []
     for v, k in ((graph.parse(text), rational(weight)) for text, weight in step["at"]):
-        _require_defined(task, v)
+        require_defined(task, v)
         op, args, _ = graph.nodes[graph.node(v)]
         x, base = combine((1, x), (k, v)), graph.form(args[0]) if op == "log" else graph.parse("exp(v)", {"v": v})
         sides[k < 0] = graph.parse(f"u*v^({abs(k)})", {"u": sides[k < 0], "v": base})
         facts += [(combine((-1, base)), "<")] * (op == "log")
-    _require_defined(task, instance := _instance(graph, step["claim"], x, *sides), *sides)
+    require_defined(task, instance := _instance(graph, step["claim"], x, *sides), *sides)
     ends = {way: step[key] for way, key in ((-1, "from"), (1, "to")) if key in step}
     root = ((number(graph, ends[-1]) if -1 in ends else -INF, number(graph, ends[1]) if 1 in ends else INF),)
     own = Task(line, _instance(line, step["claim"], line.parse("x"), line.parse("exp(x)"), {0: ONE}), False, (), root)
@@ -77,4 +85,4 @@ def _lemma(task: Task, box: Box, step: Step) -> Claims:
     return [(own, root), *(claim for gap in gaps for claim in anew(task, box, gap, strict=False)), *last]
 
 
-RULES = _sign, _cases, _lemma
+RULES = _sign, _logarithms, _cases, _lemma
