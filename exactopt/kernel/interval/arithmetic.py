@@ -35,6 +35,18 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return float64(float64, float64, float64), lambda _context, builder, _signature, args: builder.fma(*args)
 
 
+@intrinsic
+def _if_less(_: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    """`then if x < y else otherwise`, without a jump: no processor can predict the sign of a rounding error."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        chosen = builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return float64(float64, float64, float64, float64), generate
+
+
 @inlined
 def down(x: float) -> float:
     """A double below `x`, so below every real that rounds to `x`: the step exceeds half the gap between doubles."""
@@ -53,7 +65,8 @@ def add_down(a: float, b: float) -> float:
     """A lower bound on `a + b`, exact where the sum is a double."""
     total = a + b
     # Taking away the larger term is exact (Dekker). Taking away the other is monotone, so it can't mislead.
-    return down(total) if (total - a > b) | (total - b > a) else total
+    first, second = (total - a) - b, (total - b) - a
+    return _if_less(0.0, _if_less(first, second, second, first), down(total), total)
 
 
 @inlined
@@ -67,7 +80,7 @@ def mul_down(a: float, b: float) -> float:
     """A lower bound on `a * b`, where zero times infinity is zero."""
     product = a * b
     if abs(product) >= _SAFE:
-        return down(product) if fma(a, b, -product) < 0 else product
+        return _if_less(fma(a, b, -product), 0.0, down(product), product)
     if a == 0 or b == 0:
         return 0.0
     return max(down(product), 0.0 if (a > 0) == (b > 0) else -INF)
@@ -85,7 +98,7 @@ def div_down(a: float, b: float) -> float:
     quotient = a / b
     if abs(quotient) >= _SAFE and abs(a) >= _SAFE:
         excess = fma(quotient, b, -a)
-        return down(quotient) if (excess if b > 0 else -excess) > 0 else quotient
+        return _if_less(0.0, _if_less(0.0, b, excess, -excess), down(quotient), quotient)
     if a == 0 or abs(b) == INF:
         return 0.0
     return max(down(quotient), 0.0 if (a > 0) == (b > 0) else -INF)
