@@ -5,8 +5,9 @@ Numbers stay rational for as long as they can, so that at a rational point a gra
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from flint import arb, arb_series, fmpq
 
@@ -26,14 +27,18 @@ Basis = Sequence[Sequence[fmpq]]
 _MAX_RATIONAL_BITS = 4096
 """A longer fraction becomes a ball."""
 _FOLDED = ("abs", "sign", "floor", "sqrt", "min", "max")
-_ONE = fmpq(1)
+_ONE, _TWO = fmpq(1), fmpq(2)
+_NONE: dict[Any, Number] = {}
+"""The derivatives of what does not vary."""
 _in_order = lru_cache(maxsize=8)(postorder)
 
 
-class Jet(NamedTuple):
+@dataclass(slots=True)
+class Jet:
     """A value with its gradient and Hessian.
 
     Derivatives are keyed by the free variables' places, with i <= j in the Hessian. What is missing is zero.
+    Jets share these tables, so none may be changed.
     """
 
     value: Number
@@ -59,16 +64,13 @@ def jets(
 
     With a `basis`, the derivatives are along its columns.
     """
-    found = _Evaluation(point, free, second, basis).run(roots)
-    for item in found:
-        if isinstance(item, NotAnalytic):
-            raise NotAnalytic(item.node)
-    return found
+    return Evaluation(point, free, second, basis).jets(roots)
 
 
 def values(roots: Sequence[Expr], point: Mapping[str, Number]) -> list[Number | None]:
     """The value of each root, or `None` unless it is proved defined at every point of the balls."""
-    return [None if isinstance(item, NotAnalytic) else item.value for item in _Evaluation(point, (), False).run(roots)]
+    found = Evaluation(point, (), False).run(roots) if roots else []
+    return [None if isinstance(item, NotAnalytic) else item.value for item in found]
 
 
 def as_rational(number: Number) -> fmpq | None:
@@ -85,16 +87,26 @@ def ends_of(number: Number) -> tuple[Extended, Extended]:
 
 
 def _plain(value: Number) -> Jet:
-    return Jet(value, {}, {})
+    return Jet(value, _NONE, _NONE)
 
 
 def _scaled(factor: Number, u: Jet, value: Number) -> Jet:
-    return Jet(value, {i: d * factor for i, d in u.gradient.items()}, {k: d * factor for k, d in u.hessian.items()})
+    gradient, hessian = {}, {}
+    for i, d in u.gradient.items():
+        gradient[i] = factor if d is _ONE else d * factor
+    for k, d in u.hessian.items():
+        hessian[k] = d * factor
+    return Jet(value, gradient, hessian)
 
 
-def _sum(terms: Sequence[Jet], value: Number) -> Jet:
-    gradient, hessian = dict(terms[0].gradient), dict(terms[0].hessian)
+def _sum(terms: Sequence[Jet]) -> Jet:
+    value, gradient, hessian, is_shared = terms[0].value, terms[0].gradient, terms[0].hessian, True
     for term in terms[1:]:
+        value = value + term.value
+        if not term.gradient:
+            continue
+        if is_shared:
+            gradient, hessian, is_shared = gradient.copy(), hessian.copy(), False
         for i, d in term.gradient.items():
             gradient[i] = gradient[i] + d if i in gradient else d
         for k, d in term.hessian.items():
@@ -110,8 +122,8 @@ def _power(u: Number, n: int) -> Number:
     return u**n
 
 
-class _Evaluation:
-    """One forward pass over the nodes. It leaves Hessians out unless `second`."""
+class Evaluation:
+    """A forward pass over the nodes, which goes on for further roots. It leaves Hessians out unless `second`."""
 
     def __init__(
         self, point: Mapping[str, Number], free: Sequence[str], second: bool, basis: Basis | None = None
@@ -120,17 +132,31 @@ class _Evaluation:
         self.basis = basis
         self.point, self.places, self.second = point, {name: i for i, name in enumerate(free)}, second
 
+    def jets(self, roots: Sequence[Expr]) -> list[Jet]:
+        """As the function `jets`."""
+        found = self.run(roots)
+        for item in found:
+            if isinstance(item, NotAnalytic):
+                raise NotAnalytic(item.node)
+        return found
+
     def run(self, roots: Sequence[Expr]) -> list[Any]:
+        """For each root, its jet or a `NotAnalytic`."""
         known = self.known
         with precision(working_bits(), 3):
             for item in _in_order(*roots):
+                if item in known:
+                    continue
+                if item.op == "const":
+                    known[item] = Jet(item.value, _NONE, _NONE)
+                    continue
                 try:
-                    jet = self._node(item, [known[arg] for arg in item.args])
+                    jet = self._node(item, [*map(known.__getitem__, item.args)])
                     if type(jet.value) is not fmpq:
                         if not jet.value.is_finite():
                             raise NotAnalytic(item)
                     elif item.args and jet.value.height_bits() > _MAX_RATIONAL_BITS:
-                        jet = jet._replace(value=arb(jet.value))
+                        jet = Jet(arb(jet.value), jet.gradient, jet.hessian)
                     known[item] = jet
                 except NotAnalytic as failure:  # Kept as a value, since a branch that is not taken may fail.
                     known[item] = failure.with_traceback(None)
@@ -138,12 +164,10 @@ class _Evaluation:
 
     def _node(self, item: Expr, args: list[Any]) -> Jet:
         op = item.op
-        if op == "const":
-            return Jet(item.value, {}, {})
         if op == "var":
             place = self.places.get(item.value)
-            slopes = {} if place is None else dict(enumerate(self.basis[place])) if self.basis else {place: _ONE}
-            return Jet(self.point[item.value], slopes, {})
+            slopes = _NONE if place is None else dict(enumerate(self.basis[place])) if self.basis else {place: _ONE}
+            return Jet(self.point[item.value], slopes, _NONE)
         if op == "select" and type(args[0]) is Jet:
             guard = args[0].value
             is_zero = guard == 0 and not args[0].gradient
@@ -151,36 +175,43 @@ class _Evaluation:
         for arg in args:
             if type(arg) is NotAnalytic:
                 raise NotAnalytic(arg.node)
-        if op == "select":
-            return args[0]
         if op == "add":
-            return _sum(args, sum([arg.value for arg in args[1:]], args[0].value))
+            return _sum(args)
         if op == "mul":
-            product = args[-1]
-            for factor in args[-2::-1]:
-                product = self._product(factor, product)
+            product = args.pop()
+            while args:
+                product = self._product(args.pop(), product)
             return product
         if op == "powi":
             return self._integer_power(item, args[0], item.value)
         if op == "div":
             return self._product(args[0], self._integer_power(item, args[1], -1))
-        if op in ("sin", "cos") and (wave := self._exact_wave(item, args[0])):
-            return wave
+        if op == "select":
+            return args[0]
+        if op == "pi":
+            return _plain(arb.pi())
+        if op in ("sin", "cos"):
+            return self._wave(item, args[0])
         return self._function(item, args) if any(arg.gradient for arg in args) else self._constant(item, args)
 
     def _product(self, u: Jet, v: Jet) -> Jet:
-        value = v.value * u.value
-        if any(not factor.gradient and factor.value == 0 for factor in (u, v)):
+        if (not u.gradient and u.value == 0) or (not v.gradient and v.value == 0):
             return _plain(fmpq(0))  # That factor does not vary, so the product is 0 all around the balls.
+        value = v.value * u.value
         if not u.gradient:
-            return _scaled(u.value, v, value)
+            return _scaled(u.value, v, value) if v.gradient else Jet(value, _NONE, _NONE)
+        jet = _scaled(v.value, u, value)
         if not v.gradient:
-            return _scaled(v.value, u, value)
-        jet = _sum([_scaled(u.value, v, value), _scaled(v.value, u, value)], value)
+            return jet
+        gradient, hessian, factor = jet.gradient, jet.hessian, u.value
+        for i, d in v.gradient.items():
+            gradient[i] = gradient[i] + d * factor if i in gradient else d * factor
+        for k, d in v.hessian.items():
+            hessian[k] = hessian[k] + d * factor if k in hessian else d * factor
         for i, a in u.gradient.items() if self.second else ():
             for j, b in v.gradient.items():
                 key, term = (i, j) if i < j else (j, i), a * b * 2 if i == j else a * b
-                jet.hessian[key] = jet.hessian[key] + term if key in jet.hessian else term
+                hessian[key] = hessian[key] + term if key in hessian else term
         return jet
 
     def _chain(self, u: Jet, value: Number, slope: Number, curvature: Number) -> Jet:
@@ -196,26 +227,24 @@ class _Evaluation:
     def _integer_power(self, item: Expr, u: Jet, n: int) -> Jet:
         x = u.value
         if n == 2:
-            return self._chain(u, x * x, x * 2, fmpq(2))
+            return self._chain(u, x * x, x + x, _TWO) if u.gradient else Jet(x * x, _NONE, _NONE)
         if n == 0:
             return _plain(_ONE)
         if n < 0 and not (x > 0 or x < 0):
             raise NotAnalytic(item)
         if not u.gradient:
             return _plain(_power(x, n))
-        return self._chain(u, _power(x, n), _power(x, n - 1) * n, _power(x, n - 2) * (n * (n - 1)))
+        return self._chain(u, _power(x, n), _power(x, n - 1) * n, self.second and _power(x, n - 2) * (n * (n - 1)))
 
-    def _exact_wave(self, item: Expr, u: Jet) -> Jet | None:
-        """The sine or cosine of a rational multiple of pi, whose zeros a ball around pi would blur."""
+    def _wave(self, item: Expr, u: Jet) -> Jet:
+        """The sine or cosine. A rational multiple of pi is taken as that, since a ball around pi would blur zeros."""
         angle, turns = item.args[0], None
         if angle.is_constant:
             weights, offset = linear_terms(angle)
             turns = weights[PI] if list(weights) == [PI] and not offset else None
         elif angle.op == "mul" and angle.args.count(PI) == 1:
             turns = math.prod((self.known[factor].value for factor in angle.args if factor is not PI), start=_ONE)
-        if type(turns) is not fmpq:
-            return None
-        sine, cosine = arb.sin_cos_pi_fmpq(turns)
+        sine, cosine = arb.sin_cos_pi_fmpq(turns) if type(turns) is fmpq else arb(u.value).sin_cos()
         return self._chain(u, sine, cosine, -sine) if item.op == "sin" else self._chain(u, cosine, -sine, -cosine)
 
     def _constant(self, item: Expr, args: list[Jet]) -> Jet:
