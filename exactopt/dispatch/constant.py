@@ -14,7 +14,7 @@ from exactopt.model.evaluation.hessians import ends_of, values
 from exactopt.model.evaluation.intervals import enclose
 from exactopt.model.outcome import Box, Outcome, Region, Status, infeasible
 from exactopt.model.problem import Goal, Problem, Range
-from exactopt.multivariate.refinement.kkt import holds
+from exactopt.multivariate.refinement.candidate import holds
 
 _MAX_BITS = 2**14
 """The precision at which a constant is given up as undecided, unless the goal itself needs more."""

@@ -69,8 +69,8 @@ class BoxSolver:
     """Solves one problem. `solve` may be called again with a finer goal or more work, and goes on from where it was."""
 
     def __init__(self, problem: Problem, workers: Any, subsolver: Subsolver) -> None:
-        self.search, self.state, self.workers = BoxSearch(problem, subsolver), ProofState(problem), workers
-        self.subsolver = subsolver
+        self.search, self.workers, self.subsolver = BoxSearch(problem, subsolver), workers, subsolver
+        self.state = ProofState(problem, self.search.is_bowl)
         self.domain_cut = self._is_placed = self._rescue_ran_out = False
         self.paving: Paving | None = None
         self._portfolio: Any = None
@@ -274,6 +274,5 @@ def _hull(boxes: np.ndarray) -> Box:
 
 def _is_wide(paving: Paving, width: float) -> bool:
     """Whether some side is that wide, relative to its size if that is above 1."""
-    lo, hi = paving.boxes[..., 0], paving.boxes[..., 1]
-    with np.errstate(all="ignore"):
-        return not (hi - lo < width * np.maximum(np.minimum(abs(lo), abs(hi)), 1)).all()
+    sides = (side for box in paving.boxes for side in box.tolist())
+    return not all(hi - lo < width * max(min(abs(lo), abs(hi)), 1) for lo, hi in sides)

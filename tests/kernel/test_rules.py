@@ -8,6 +8,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import arb
+from hypothesis import given
+from hypothesis import strategies as st
 
 from exactopt.arithmetic.precision import precision
 from exactopt.kernel.relaxations import mccormick
@@ -17,10 +19,11 @@ from exactopt.kernel.tape.evaluation import evaluate, jacobian
 from exactopt.kernel.upper_bounds.krawczyk import prove_feasible
 from exactopt.model.budget import Budget
 from exactopt.multivariate.refinement.attainment import is_attained
-from exactopt.multivariate.refinement.kkt import KktCandidate, KktCase, Unresolved, find_candidates, neighbourhood
+from exactopt.multivariate.refinement.candidate import KktCandidate, KktCase
+from exactopt.multivariate.refinement.kkt import Unresolved, find_candidates, neighbourhood
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.runner.tape import build_tape
-from exactopt.multivariate.search.driver import prepare
+from exactopt.multivariate.search.driver import BoxSearch, prepare
 from exactopt.multivariate.unbounded.compactification import confine
 from exactopt.readers.problem import read_problem
 from exactopt.readers.text.parser import parse
@@ -115,3 +118,41 @@ def test_a_hole_or_a_jump_in_a_box_leaves_the_minimum_in_doubt(f, is_proved):
 def test_far_points_are_cut_off_only_if_every_face_is_discarded(f, is_proved):
     prepare(Budget())
     assert (confine(read_problem(f), 1.0, 8, 200, Budget()) is not None) == is_proved
+
+
+def is_bowl(f, constraints=(), radius=1e-3):
+    search = BoxSearch(read_problem(f, [(-1, 1)] * 3, constraints), None)
+    prepare(Budget())
+    with precision(128):
+        return search.is_bowl([arb(0, radius)] * 3)
+
+
+@given(st.lists(st.integers(-3, 3), min_size=3, max_size=3), st.lists(st.integers(1, 4), min_size=3, max_size=3))
+def test_a_quadratic_form_is_a_bowl_just_if_its_leading_minors_are_positive(mixed, squares):
+    (a, b, c), (p, q, r) = squares, mixed
+    f = f"{a}*x^2 + {b}*y^2 + {c}*z^2 + 2*({p}*x*y + {q}*x*z + {r}*y*z)"
+    assert is_bowl(f) == (a * b > p * p and a * b * c + 2 * p * q * r > a * r * r + b * q * q + c * p * p)
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints", "is_proved"),
+    [
+        ("cosh(x) + 1e9*y^2 + 1e-9*z^2", ["x + y <= 1"], True),
+        ("x^2 + y^2 + z^2", ["x + y <= 0"], False),
+        ("x^2 + y^2 + z^2", ["x + y == 1"], False),
+        ("x^2 + y^2 + z^2", ["sqrt(x) <= 1"], False),
+        ("x^2 + y^2 + z^2 + abs(x)", [], False),
+        ("x^2 + y^2 + z^2 + x", [], False),
+        ("x^2 + y^2 + z^2 - 1e6*x^4", [], False),
+    ],
+)
+def test_a_bowl_is_smooth_convex_and_level_somewhere_and_its_constraints_have_slack(f, constraints, is_proved):
+    assert is_bowl(f, constraints) == is_proved
+
+
+def test_a_jacobian_serves_only_for_the_balls_inside_its_own():
+    """The slope at 1e-15 would show a zero of x^2 + 1e-80 in the inflated ball."""
+    with precision(64):
+        candidate = KktCandidate(KktCase(parse("x"), (parse("x^2 + 1e-80"),)), {"x": arb(1e-15, 1e-20)}, ["x"], [])
+        assert candidate.is_regular([[2 * candidate.point["x"]]])
+        assert candidate.solution() is None

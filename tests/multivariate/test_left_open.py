@@ -15,7 +15,7 @@ from exactopt.model.budget import Budget
 from exactopt.model.evaluation.floats import FloatFunction
 from exactopt.model.expression import substitute, var
 from exactopt.model.problem import Goal
-from exactopt.multivariate.refinement.kkt import KktCandidate, KktCase
+from exactopt.multivariate.refinement.candidate import KktCandidate, KktCase
 from exactopt.multivariate.refinement.state import ProofState
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.runner.tape import build_tape

@@ -11,8 +11,9 @@ from sympy import Interval, Rational, log, pi, sqrt
 
 import exactopt as eo
 from exactopt.model.budget import Budget
+from exactopt.multivariate.refinement.candidate import KktCase
 from exactopt.multivariate.refinement.exact_points import exact_upper_bound
-from exactopt.multivariate.refinement.kkt import KktCase, is_sharp_minimum, neighbourhood
+from exactopt.multivariate.refinement.kkt import is_sharp_minimum, neighbourhood
 from exactopt.readers.problem import read_problem
 from tests.multivariate.answers import PLANE, holds, solved
 

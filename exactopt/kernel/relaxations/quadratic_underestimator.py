@@ -6,19 +6,23 @@ At feasible points f >= L, the sum of the outputs times `w.weight`. Let s = (x -
 By Taylor, L = L(centre) + gradient . (x - centre) + s H s / 2 for some H in the scaled interval Hessian.
 """
 
+import math
+
 from exactopt.kernel import opcodes as c
 from exactopt.kernel.interval import arithmetic as iv
 from exactopt.kernel.interval.arithmetic import INF, Pair
 from exactopt.kernel.interval.out_of_line import over, plus, times
-from exactopt.kernel.jit.linking import routine
+from exactopt.kernel.jit.linking import entry, routine
 from exactopt.kernel.jit.workspace import Workspace
 from exactopt.kernel.relaxations.safe_lp import combine_rows, pose_rows
 from exactopt.kernel.steering.linear_algebra import cholesky
 from exactopt.kernel.steering.quadratic_program import solve_program, start_program
-from exactopt.kernel.tape.evaluation import add_multiple
+from exactopt.kernel.tape.evaluation import add_multiple, evaluate, hessian
 
 _STIFFNESS = 15
 """The curvature that is added across a constraint, as a multiple of the size of the Hessian."""
+_CONVEXITY_MARGIN = 1e-9
+"""Relative to the size of a Hessian, this exceeds the rounding error of Cholesky's method in up to 1000 variables."""
 
 
 @routine
@@ -160,3 +164,26 @@ def use_quadratic_bound(w: Workspace) -> bool:
     """Contract the box by the cut of `fit_quadratic`. False if nothing is left."""
     bound = fit_quadratic(w, True)
     return bound == INF or combine_rows(w, bound, 1.0)
+
+
+@entry
+def is_bowl(w: Workspace) -> bool:
+    """Whether on the box `w.near` all constraints have slack, f may be level, and its Hessian is positive definite.
+
+    The test is that of `_make_convex`, with the diagonal lowered by more than the rounding error.
+    """
+    evaluate(w, w.near_lo, w.near_hi, 2)
+    is_plain = w.row_limit > 0 and w.n <= 1000 and w.state[w.output[0]] == c.SMOOTH
+    w.weight[0] = 1.0
+    for j in range(1, w.outputs):
+        k, w.weight[j] = w.output[j], 0.0
+        is_plain &= w.kind[j] <= c.BELOW and w.hi[k] < 0 and w.state[k] <= c.KINKED
+    if not is_plain:
+        return False
+    hessian(w, w.weight)
+    for i in range(w.n):
+        if not (1e-200 < w.hessian_lo[i][i] < 1e200 and w.adjoint_lo[i] <= 0 <= w.adjoint_hi[i]):
+            return False
+        w.radius[i] = 1 / math.sqrt(w.hessian_lo[i][i])
+    size = _scale_hessian(w)
+    return size < INF and cholesky(w, w.n, -_CONVEXITY_MARGIN * size)

@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from fractions import Fraction
 
+from flint import arb
+
 from exactopt.arithmetic.exact import Extended, to_fmpq, to_fraction
 from exactopt.arithmetic.precision import bits_for, precision
 from exactopt.arithmetic.recognition import suspect_rational
@@ -14,10 +16,8 @@ from exactopt.model.expression import Expr, const, substitute, var
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Goal
 from exactopt.multivariate.refinement.attainment import has_strict, is_attained, surround
+from exactopt.multivariate.refinement.candidate import FIRST_BITS, KktCandidate, KktCase
 from exactopt.multivariate.refinement.kkt import (
-    FIRST_BITS,
-    KktCandidate,
-    KktCase,
     Unresolved,
     find_candidates,
     first_case,
@@ -57,19 +57,27 @@ def _is_cheap(state: ProofState) -> bool:
     """Whether counting the minimisers is worth its work, once the value is known."""
     if state.size * len(state.outer) ** 2 > _MAX_CHEAP_HESSIAN:
         return False
-    points = sum(all(lo == hi for lo, hi in cluster.box) for cluster in state.clusters)
+    points = sum(_is_point(cluster.box) for cluster in state.clusters)
     wide = len(state.clusters) - points + points // _POINTS_PER_CLUSTER
     return wide <= 1 or wide * state.size <= _MAX_CHEAP_SIZE
 
 
+def _is_point(box: Box) -> bool:
+    return all(lo == hi for lo, hi in box)
+
+
 def examine(state: ProofState, goal: Goal, budget: Budget) -> None:
     """Decide what can be decided from the clusters as they are, and meet the goal if Newton's method can."""
+    is_worthwhile = not state.meets(goal) or _is_cheap(state)
+    with precision(FIRST_BITS):
+        bowls = [is_worthwhile and _resolve_bowl(state, cluster, budget) for cluster in state.clusters]
     if state.attained is None and state.upper < math.inf:
         conditions = [*state.problem.constraints, *state.limits(state.outer)] if has_strict(state.problem) else []
         strict = [condition.expr for condition in conditions if condition.relation == "<"]
-        boxes = [cluster.box for cluster in state.clusters]
-        state.attained = is_attained(state.problem, boxes, state.outer, strict, budget) or None
-    if state.meets(goal) and not _is_cheap(state):
+        # Around a bowl, all points are feasible and f is continuous.
+        boxes = [cluster.box for cluster, is_bowl in zip(state.clusters, bowls, strict=True) if not is_bowl]
+        state.attained = not boxes or is_attained(state.problem, boxes, state.outer, strict, budget) or None
+    if not is_worthwhile:
         return
     with precision(FIRST_BITS):
         for cluster in state.clusters:
@@ -144,6 +152,28 @@ def goal_bits(goal: Goal) -> int:
     return max(bits_for(goal.digits), goal.atol.denominator.bit_length() - goal.atol.numerator.bit_length())
 
 
+def _resolve_bowl(state: ProofState, cluster: Cluster, budget: Budget) -> bool:
+    """Whether doubles show that f is strictly convex around a new cluster, and that no constraint or bound is near.
+
+    A minimiser there is a zero of the gradient, which has no other. So that is the cluster's one candidate.
+    """
+    box = cluster.box
+    if state.is_bowl is None or cluster.candidates is not None or not regions.is_bounded(box):
+        return False
+    point = neighbourhood(state.problem.variables, box)
+    free = [name for name, value in point.items() if isinstance(value, arb)]
+    if not free or state.limits(box):
+        return False
+    budget.check()
+    if not state.is_bowl(point.values()):
+        return False
+    cluster.candidates = [
+        KktCandidate(KktCase(state.problem.objective, checks=state.problem.constraints), point, free, [])
+    ]
+    _try_guess(state, cluster, _guess(state, cluster))
+    return True
+
+
 def _resolve(state: ProofState, cluster: Cluster, max_cases: int, budget: Budget) -> None:
     """Find the KKT candidates of a cluster, if it is small and regular enough."""
     if cluster.candidates is not None or not regions.is_bounded(cluster.box):
@@ -152,7 +182,9 @@ def _resolve(state: ProofState, cluster: Cluster, max_cases: int, budget: Budget
     point, cluster.limits = neighbourhood(state.problem.variables, cluster.box), state.limits(cluster.box)
     guess = _guess(state, cluster)
     is_constrained = cluster.limits or state.problem.constraints
-    if guess and is_constrained and is_strict_minimum(state.problem.objective, guess, point):
+    if guess and _is_point(cluster.box):
+        cluster.candidates = [_known(state, cluster, guess)]
+    elif guess and is_constrained and is_strict_minimum(state.problem.objective, guess, point):
         # This saves a case for each set of constraints that might be active, where none has a multiplier.
         cluster.candidates = None if state.value_at(guess) is None else [_known(state, cluster, guess)]
     if cluster.candidates is None:
@@ -169,7 +201,12 @@ def _resolve(state: ProofState, cluster: Cluster, max_cases: int, budget: Budget
 def _guess(state: ProofState, cluster: Cluster) -> dict[str, Number] | None:
     """A rational point that is too simple to lie in the cluster by chance."""
     guess, box, witness = {}, cluster.box, state.best[1]
-    if witness is not None and regions.meet(box, witness):  # A local descent has usually come much closer.
+    # A local descent has usually come much closer.
+    if (
+        witness is not None
+        and any(to_fmpq(hi) - to_fmpq(lo) > to_fmpq(_REACH) for lo, hi in box)
+        and regions.meet(box, witness)
+    ):
         box = regions.meet(box, tuple((lo - _REACH, hi + _REACH) for lo, hi in witness)) or box
     for name, (lo, hi) in zip(state.problem.variables, box, strict=True):
         guess[name] = suspect_rational(to_fmpq(lo), to_fmpq(hi))
@@ -182,7 +219,8 @@ def _try_guess(state: ProofState, cluster: Cluster, guess: dict[str, Number] | N
     """Try a rational point as the incumbent, and put it in place of the candidates that it is proved to be."""
     if guess is None:
         return
-    state.offer(guess)
+    if state.lower != state.upper:
+        state.offer(guess)
     if cluster.candidates and not any(not c.free and c.point != guess for c in cluster.candidates):
         others = [candidate for candidate in cluster.candidates if candidate.free and not candidate.is_at(guess)]
         if len(others) < len(cluster.candidates):

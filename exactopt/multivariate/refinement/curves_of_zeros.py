@@ -11,7 +11,8 @@ from exactopt.model.evaluation.hessians import NotAnalytic, Number
 from exactopt.model.expression import const
 from exactopt.model.problem import Goal
 from exactopt.model.regions import is_bounded
-from exactopt.multivariate.refinement.kkt import FIRST_BITS, KktCandidate, KktCase, independent_columns
+from exactopt.multivariate.refinement.candidate import FIRST_BITS, KktCandidate, KktCase
+from exactopt.multivariate.refinement.kkt import independent_columns
 from exactopt.multivariate.refinement.state import ProofState
 from exactopt.multivariate.subsolver import Subsolver
 from exactopt.structure.completed_squares import residuals_of

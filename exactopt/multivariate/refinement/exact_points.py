@@ -17,7 +17,7 @@ from exactopt.model.evaluation.constants import constant_sign, outer_box
 from exactopt.model.expression import PI, ZERO, Expr, add, const, linear_terms, mul, postorder, substitute, var
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Constraint, Problem, Range
-from exactopt.multivariate.refinement.kkt import holds
+from exactopt.multivariate.refinement.candidate import holds
 from exactopt.multivariate.runner.tape import doubles_around
 from exactopt.runtime.errors import InputError
 from exactopt.structure.presolve import SIGNS

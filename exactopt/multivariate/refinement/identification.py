@@ -21,14 +21,8 @@ from exactopt.model.evaluation.hessians import NotAnalytic, Number, ends_of
 from exactopt.model.expression import var
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Constraint, Problem
-from exactopt.multivariate.refinement.kkt import (
-    FIRST_BITS,
-    KktCandidate,
-    Unresolved,
-    find_candidates,
-    first_case,
-    neighbourhood,
-)
+from exactopt.multivariate.refinement.candidate import FIRST_BITS, KktCandidate
+from exactopt.multivariate.refinement.kkt import Unresolved, find_candidates, first_case, neighbourhood
 from exactopt.runtime.errors import InputError
 from exactopt.structure.presolve import SIGNS, presolve
 

@@ -17,8 +17,9 @@ from exactopt.model.budget import SECOND, Budget, Stopped
 from exactopt.model.evaluation.hessians import NotAnalytic, ends_of
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Constraint, Problem
+from exactopt.multivariate.refinement.candidate import FIRST_BITS
 from exactopt.multivariate.refinement.identification import conditions_of, exact_minimiser
-from exactopt.multivariate.refinement.kkt import FIRST_BITS, enclose_multipliers, first_case, neighbourhood
+from exactopt.multivariate.refinement.kkt import enclose_multipliers, first_case, neighbourhood
 from exactopt.runtime.errors import InputError
 
 _WORK = SECOND // 4

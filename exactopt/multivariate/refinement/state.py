@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from exactopt.model.evaluation.hessians import Number, ends_of, values
 from exactopt.model.expression import const, postorder, var
 from exactopt.model.outcome import Box, Exact, Outcome, Region, Status, infeasible
 from exactopt.model.problem import Constraint, Goal, Problem
-from exactopt.multivariate.refinement.kkt import KktCandidate, holds
+from exactopt.multivariate.refinement.candidate import KktCandidate, holds
 from exactopt.runtime.errors import InternalError
 
 
@@ -37,10 +38,11 @@ class ProofState:
 
     The clusters hold every minimiser and, until the minimum is known to be attained, all else that the search left.
     `outer` and `inner` are rational boxes around the problem's ranges and within them.
+    `is_bowl` is the test of that name of the problem's compiled search, if it has one.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, is_bowl: Callable[[Iterable[Number]], bool] | None = None) -> None:
+        self.problem, self.is_bowl = problem, is_bowl
         self.outer, self.inner = outer_box(problem.ranges), regions.inner_box(problem.ranges)
         self.lower: Extended = -math.inf
         self.best: tuple[Extended, Box | None] = (math.inf, None)

@@ -149,8 +149,8 @@ class NodeQueue:
 
     def add_root_box(self) -> None:
         """Insert the box of the problem's bounds."""
-        limits = self.w.limits
-        self.add(np.concatenate([limits[:, 0], [-math.inf], limits[:, 3], [math.inf]])[None])
+        lo, _, _, hi = self.w.limits.T.tolist()
+        self.add(np.array([[*lo, -math.inf, *hi, math.inf]]))
 
     def take(self, count: int) -> Rows:
         """Remove up to `count` of the best boxes that still need work."""

@@ -1,9 +1,9 @@
 """Moore-Skelboe branch and bound in double precision: slices of the compiled loop, with heuristics between them."""
 
+import _signal  # type: ignore[import-not-found]  # `signal` wraps it, and takes ten times as long.
 import math
-import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -11,14 +11,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from flint import arb
 from numpy.typing import NDArray
 
 from exactopt.arithmetic.exact import Extended, to_extended
 from exactopt.kernel import opcodes as c
 from exactopt.kernel.jit.linking import link
+from exactopt.kernel.relaxations.quadratic_underestimator import is_bowl
 from exactopt.kernel.search import branch_and_bound
 from exactopt.model.budget import MILLISECOND, STOPS, Budget
 from exactopt.model.checkpoint import Snapshot, fingerprint
+from exactopt.model.evaluation.hessians import Number
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Problem
 from exactopt.multivariate.runner.bounded_queue import BoundedQueue
@@ -40,6 +43,8 @@ _MAX_ASIDE = 2000
 """With more boxes that splitting can't improve, and no better point for long, the search has stalled."""
 _MIN_SAVED_BOXES = 200
 """A shorter search is left out of a checkpoint, since there may be thousands of them."""
+_BOXES_BEFORE_RELAXATION = 150
+"""Without constraints, the linear relaxation waits for so many turns. It pays only where a search grows long."""
 _HOLE_TRIES = 40
 """The points tried in search of one at which f is undefined."""
 
@@ -90,20 +95,20 @@ def has_hole(problem: Problem) -> bool:
     return bool(BoundedQueue(build_tape(problem)).run(branch_and_bound.finds_hole, _HOLE_TRIES))
 
 
-@contextmanager
-def uninterrupted() -> Iterator[None]:
+class uninterrupted:
     """Hold Ctrl-C back until the block ends, so that it never lands while boxes are on the move."""
-    handler, caught = signal.getsignal(signal.SIGINT), list[Any]()
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *details: caught.append(details))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if caught:
-        handler(*caught[0])
+
+    def __enter__(self) -> None:
+        self._handler, self._caught = _signal.getsignal(_signal.SIGINT), list[Any]()
+        self._is_held = callable(self._handler) and threading.current_thread() is threading.main_thread()
+        if self._is_held:
+            _signal.signal(_signal.SIGINT, lambda *details: self._caught.append(details))
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if self._is_held:
+            _signal.signal(_signal.SIGINT, self._handler)
+        if self._caught and kind is None:
+            self._handler(*self._caught[0])
 
 
 class BoxSearch:
@@ -117,6 +122,8 @@ class BoxSearch:
         self._tape = build_tape(with_plain_poles(problem))
         self._queue = BoundedQueue(self._tape)
         self._queue.w.upper = ceiling
+        if not problem.constraints:
+            self._queue.w.wait[c.RELAXING] = _BOXES_BEFORE_RELAXATION
         self.is_slow = bool(self._tape.specials)
         """Whether each box takes calls to Arb."""
         self._heuristics = Heuristics(problem, self._queue, subsolver)
@@ -177,6 +184,14 @@ class BoxSearch:
         prepare(budget)
         self._queue.try_point(point)
         self._queue.charge(budget)
+
+    def is_bowl(self, balls: Iterable[Number]) -> bool:
+        """Whether on these balls all constraints have slack, f may be level, and its Hessian is positive definite."""
+        w = self._queue.w
+        lo, hi = w.near_lo, w.near_hi
+        for i, ball in enumerate(map(arb, balls)):
+            lo[i], hi[i] = math.nextafter(float(ball.lower()), -math.inf), math.nextafter(float(ball.upper()), math.inf)
+        return bool(self._queue.run(is_bowl))
 
     def report(self, lower: float, report: Report) -> None:
         """Report a lower bound that was proved elsewhere, with the incumbent."""
@@ -314,6 +329,6 @@ class BoxSearch:
             lower = upper = -math.inf
         elif self.is_met():
             end, message = Termination.INFEASIBLE if lower == math.inf else Termination.SOLVED, ""
-        boxes = np.stack([rows[:, :n], rows[:, n + 1 : -1]], axis=2)
+        boxes = rows.reshape(-1, 2, n + 1)[..., :n].swapaxes(1, 2)
         witness, message = self._heuristics.witness, message or _ADVICE.get(end, "")
         return Paving(end, lower, upper, witness, boxes, rows[:, n], self._domain_cut, message, int(queue.w.processed))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from exactopt.arithmetic.exact import nearest_float, to_extended
+from exactopt.arithmetic.exact import nearest_float
 from exactopt.model.budget import SECOND, Budget, Stopped
 from exactopt.model.evaluation.floats import FloatFunction
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Problem
+from exactopt.model.regions import exact_box
 from exactopt.multivariate.refinement.exact_points import exact_upper_bound
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.subsolver import Subsolver
@@ -39,12 +40,14 @@ class Heuristics:
 
     def __init__(self, problem: Problem, queue: NodeQueue, subsolver: Subsolver) -> None:
         self._problem, self._queue, self._subsolver = problem, queue, subsolver
+        self._is_bounded = not np.isinf(queue.w.limits).any()
         self.is_unbounded = False
         self.sizes: list[float] | None = None
         """By variable: no feasible point that is farther from 0 is as good as the best known."""
         self.margins: dict[int, float] = {}
         """The same for points at which the variable in that place is smaller."""
-        self._exact: tuple[float, Box] | None = None
+        self._best: tuple[float, Box | None] = (math.inf, None)
+        """The last upper bound whose witness has been written with exact ends, and that witness."""
         self._first_point: list[float] | None = None
         self._due_boxes, self._due_work, self._rounds = FIRST_BOXES, _FLOAT_SOLVER_WORK, 0
 
@@ -52,15 +55,15 @@ class Heuristics:
     def witness(self) -> Box | None:
         """A box that holds a feasible point at which f is at most the upper bound."""
         w, n = self._queue.w, self._queue.n
-        if self._exact is not None and self._exact[0] == w.upper:
-            return self._exact[1]
-        sides = zip(w.witness_lo[:n].tolist(), w.witness_hi[:n].tolist(), strict=True)
-        return tuple((to_extended(lo), to_extended(hi)) for lo, hi in sides) if w.upper < math.inf else None
+        if (upper := float(w.upper)) != self._best[0]:
+            sides = zip(w.witness_lo[:n].tolist(), w.witness_hi[:n].tolist(), strict=True)
+            self._best = upper, exact_box(sides) if upper < math.inf else None
+        return self._best[1]
 
     def adopt(self, upper: float, witness: Box) -> None:
         """Take an upper bound, with its witness, that an earlier run has proved."""
         if upper < self._queue.w.upper:
-            self._exact, point = (upper, witness), [nearest_float(lo) for lo, _ in witness]
+            self._best, point = (upper, witness), [nearest_float(lo) for lo, _ in witness]
             self._queue.offer(upper, point, point)
 
     def run_due(self, budget: Budget, work: int, is_stalled: bool) -> bool:
@@ -93,7 +96,7 @@ class Heuristics:
         for point in points:
             found = exact_upper_bound(self._problem, point, budget)
             if found is not None and found[0] < w.upper:
-                self._exact = found
+                self._best = found
                 queue.offer(found[0], point, point)
 
     def _try_poles(self, budget: Budget, is_stalled: bool) -> None:
@@ -124,7 +127,7 @@ class Heuristics:
     def confine(self, budget: Budget, extra_bits: int = 0) -> bool:
         """Try to find `sizes`, if some box needs them. They start beyond the best point, and grow each round."""
         w = self._queue.w
-        if self.sizes is not None or not np.isinf(w.limits).any() or not self._queue.reaches_infinity():
+        if self.sizes is not None or self._is_bounded or not self._queue.reaches_infinity():
             return False
         from exactopt.multivariate.unbounded.compactification import confine
         from exactopt.multivariate.unbounded.monomial_bounds import sizes_from_products
