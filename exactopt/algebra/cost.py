@@ -38,9 +38,10 @@ def afford(budget: Budget, seconds: float, bits: float = 0) -> None:
     budget.check()
     if bits > MAX_BITS:
         raise CostLimit("the exact arithmetic would not fit in memory; lower the degree or narrow the bounds")
-    afford_time(budget, seconds)
-    if seconds > _GRACE_SECONDS and seconds > budget.work_left / SECOND + _GRACE_SECONDS:
-        raise CostLimit("the next exact step would pass the work allowed; lower the degree or narrow the bounds")
+    if seconds > _GRACE_SECONDS:
+        afford_time(budget, seconds)
+        if seconds > budget.work_left / SECOND + _GRACE_SECONDS:
+            raise CostLimit("the next exact step would pass the work allowed; lower the degree or narrow the bounds")
     budget.charge(round(seconds * _CHARGED_SHARE * SECOND))
 
 

@@ -175,7 +175,7 @@ def _optimize(
 
     with progress_bar(progress, seconds, "s") as bar:
         # The clock starts before the input is read, since that takes time too.
-        budget = Budget(seconds, watch if callback else None, lambda: bar.update(bar.elapsed, note))
+        budget = Budget(seconds, watch if callback else None, bar.heartbeat(note))
         if (model := model_in(f)) is not None:
             f, sense = model, (model.sense or sense) if sense == "min" else sense
         problem = read_problem(f, bounds, constraints, sense=sense, integrality=integrality)

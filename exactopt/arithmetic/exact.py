@@ -31,7 +31,7 @@ def to_fmpq(number: Any) -> fmpq:
     """
     if isinstance(number, fmpq):
         return number
-    if isinstance(number, int | fmpz):
+    if isinstance(number, (int, fmpz)):
         return fmpq(number)
     if isinstance(number, Fraction | numbers.Rational):
         return fmpq(int(number.numerator), int(number.denominator))
@@ -57,6 +57,19 @@ def to_fraction(number: fmpq) -> Fraction:
 def to_extended(number: Any) -> Extended:
     """As `to_fmpq`, but giving a `Fraction` and keeping infinite floats."""
     return float(number) if isinstance(number, float) and math.isinf(number) else to_fraction(to_fmpq(number))
+
+
+def is_less(a: Extended, b: Extended) -> bool:
+    """`a < b`, without the tests for abstract classes that take most of a `Fraction`'s time."""
+    if type(a) is Fraction:
+        if type(b) is Fraction:
+            (p, q), (r, s) = a.as_integer_ratio(), b.as_integer_ratio()
+            return p * s < r * q
+        if b in (math.inf, -math.inf):
+            return b > 0
+    elif type(b) is Fraction and a in (math.inf, -math.inf):
+        return a < 0
+    return a < b
 
 
 def ball_ends(ball: arb) -> tuple[fmpq, fmpq]:

@@ -5,10 +5,10 @@
 """
 
 import os
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import Lock, get_ident
 
 from flint import ctx
 
@@ -20,15 +20,15 @@ class _Context:
     """Who holds `flint.ctx`, and the settings that it had before."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = Lock()
         self.owner: int | None = None
         self.waiting: set[int] = set()
         self.since = 0.0
         self.callers = (ctx.prec, ctx.cap)
 
     def acquire(self) -> None:
-        me = threading.get_ident()
-        if not self.lock.acquire(blocking=False):
+        me = get_ident()
+        if not self.lock.acquire(False):
             self.waiting.add(me)
             try:
                 self.lock.acquire()
@@ -37,7 +37,7 @@ class _Context:
         self.owner, self.since, self.callers = me, time.monotonic(), (ctx.prec, ctx.cap)
 
     def release(self) -> None:
-        if self.owner == threading.get_ident():
+        if self.owner == get_ident():
             ctx.prec, ctx.cap = self.callers
             self.owner = None
             self.lock.release()
@@ -48,7 +48,7 @@ _context = _Context()
 
 def _reset_after_fork() -> None:
     global _context
-    if _context.owner != threading.get_ident():
+    if _context.owner != get_ident():
         _context = _Context()
 
 
@@ -62,24 +62,27 @@ class precision:
     __slots__ = ("_bits", "_outer", "_terms")
 
     def __init__(self, bits: int, terms: int | None = None) -> None:
-        self._bits, self._terms = max(bits, 2), terms
-        self._outer: tuple[int, int] | None = None
+        self._bits, self._terms = bits if bits > 2 else 2, terms
 
     def __enter__(self) -> None:
-        if _context.owner == threading.get_ident():
-            self._outer = (ctx.prec, ctx.cap)
+        if _context.owner == get_ident():
+            self._outer: tuple[int, int] | None = (ctx.prec, ctx.cap)
         else:
             self._outer = None
             _context.acquire()
-        ctx.prec = self._bits
+        # Reading is several times quicker than setting, and most blocks change nothing.
+        if ctx.prec != self._bits:
+            ctx.prec = self._bits
         if self._terms is not None:
             ctx.cap = self._terms
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if self._outer is None:
             _context.release()
-        elif _context.owner == threading.get_ident():
-            ctx.prec, ctx.cap = self._outer
+        elif _context.owner == get_ident():
+            bits, ctx.cap = self._outer
+            if ctx.prec != bits:
+                ctx.prec = bits
 
 
 def working_bits() -> int:
@@ -95,7 +98,7 @@ def bits_for(digits: int) -> int:
 @contextmanager
 def released() -> Iterator[None]:
     """Give `flint.ctx` back for the block: around users' code, and while waiting for other threads."""
-    if _context.owner != threading.get_ident():
+    if _context.owner != get_ident():
         yield
         return
     ours = (ctx.prec, ctx.cap)

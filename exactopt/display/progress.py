@@ -18,9 +18,11 @@ def _in_notebook() -> bool:
 
 
 def _read_progress(progress: Any) -> bool | None:
+    if progress is None:
+        return None
     with suppress(TypeError, ValueError):  # An array compares item by item, and has no truth value.
-        if progress in (None, True, False):
-            return None if progress is None else bool(progress)
+        if progress in (True, False):
+            return bool(progress)
     raise InputError(f"progress is {quoted(progress)}; give True, False or None")
 
 
@@ -51,6 +53,15 @@ class progress_bar:
             self._bar = self._open()
         self._bar.n = done if self._total is None else min(done, self._total)
         self._bar.set_description_str(note() if callable(note) else note)
+
+    def heartbeat(self, note: Callable[[], str]) -> Callable[[], None]:
+        """A function that updates a bar of seconds. Between two redraws it only reads the clock."""
+
+        def beat() -> None:
+            if (elapsed := time.monotonic() - self._started) >= self._next_draw:
+                self.update(elapsed, note)
+
+        return beat
 
     def _open(self) -> Any:
         from tqdm import tqdm

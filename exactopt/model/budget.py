@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Callable
 
-from exactopt.arithmetic.exact import Extended
+from exactopt.arithmetic.exact import Extended, is_less
 from exactopt.arithmetic.precision import released, take_turns
 from exactopt.model.checkpoint import CHECKPOINT, Checkpoint
 from exactopt.model.outcome import Box, StopReason
@@ -126,11 +126,13 @@ class Budget:
 
         If the watcher asks for a stop, the next `check` raises.
         """
-        if lower <= self.lower and upper >= self.upper:
+        is_higher, is_lower = is_less(self.lower, lower), is_less(upper, self.upper)
+        if not (is_higher or is_lower):
             return
-        if upper < self.upper:
+        if is_lower:
             self.upper, self.witness = upper, witness or self.witness
-        self.lower = max(lower, self.lower)
+        if is_higher:
+            self.lower = lower
         if self._watcher is not None and not self._halted:
             with released():
                 reason = self._watcher(self)

@@ -106,8 +106,22 @@ def _outline(item: Expr, levels: int) -> str:
     return f"{item.op}({', '.join(filter(None, [*shown, '...' * (len(shown) < len(item.args)), label]))})"
 
 
-_nodes: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+class _Entry(weakref.ref[Expr]):
+    """A node's place in the table of all live nodes. A `WeakValueDictionary` would take twice as long."""
+
+    __slots__ = ("key",)
+    key: tuple[Any, ...]
+
+
+_nodes: dict[tuple[Any, ...], _Entry] = {}
 _nodes_lock = threading.RLock()
+
+
+def _forget(entry: _Entry, nodes: dict[Any, _Entry] = _nodes, lock: Any = _nodes_lock) -> None:
+    """Remove a dead node, unless an equal one has taken its place. The defaults outlast the module's names at exit."""
+    with lock:
+        if nodes.get(entry.key) is entry:
+            del nodes[entry.key]
 
 
 def node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
@@ -115,10 +129,14 @@ def node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     # Keys hold identities, not nodes, so that a whole dead graph is freed at once. Hashing an fmpq is slow.
     label = (int(value.p), int(value.q)) if type(value) is fmpq else id(value) if op == "poly" else value
     key = (op, label, *map(id, args))
-    found = _nodes.get(key)
-    if found is None:
-        with _nodes_lock:
-            found = _nodes.setdefault(key, Expr(op, args, value))
+    if (entry := _nodes.get(key)) is not None and (found := entry()) is not None:
+        return found
+    made = Expr(op, args, value)
+    entry = _Entry(made, _forget)
+    entry.key = key
+    with _nodes_lock:
+        if (found := _nodes.setdefault(key, entry)()) is None:
+            _nodes[key], found = entry, made
     return found
 
 
@@ -142,7 +160,9 @@ def _bounded(value: fmpq) -> fmpq:
 
 def const(number: Any) -> Expr:
     """The node of an exact rational number."""
-    return node("const", (), _bounded(to_fmpq(number)))
+    if type(number) is int and (small := _SMALL_INTEGERS.get(number)) is not None:
+        return small
+    return node("const", (), _bounded(number if type(number) is fmpq else to_fmpq(number)))
 
 
 def var(name: str) -> Expr:
@@ -162,6 +182,7 @@ def _as_expr(item: Any) -> Expr:
     return item if isinstance(item, Expr) else const(item)
 
 
+_SMALL_INTEGERS = {k: node("const", (), fmpq(k)) for k in range(-8, 33)}
 ZERO, ONE, MINUS_ONE = const(0), const(1), const(-1)
 PI = node("pi")
 E = node("exp", (ONE,))
@@ -170,31 +191,33 @@ UNDEFINED = node("undefined")
 
 def add(*items: Expr) -> Expr:
     """The sum, with its rational terms folded into one."""
-    rest, total = [], ZERO.value
+    rest, total = [], ZERO
     for item in items:
         if item.op == "const":
-            total = _bounded(total + item.value)
+            total = item if total is ZERO else const(total.value + item.value)
         else:
             rest.append(item)
-    if total or not rest:
-        rest.append(const(total))
+    if total is not ZERO or not rest:
+        rest.append(total)
     return rest[0] if len(rest) == 1 else node("add", tuple(rest))
 
 
 def mul(*items: Expr) -> Expr:
     """The product, with its rational factors folded into one. A factor 0 removes no other, whose domain may matter."""
     rest: list[Expr] = []
-    scale = ONE.value
+    scale = ONE
     for item in items:
         if item.op == "const":
-            scale = _bounded(scale * item.value)
+            factor = item
         elif item.op == "mul" and len(item.args) == 2 and item.args[0].op == "const":
-            scale = _bounded(scale * item.args[0].value)
+            factor = item.args[0]
             rest.append(item.args[1])
         else:
             rest.append(item)
-    if scale != 1 or not rest:
-        rest.insert(0, const(scale))
+            continue
+        scale = factor if scale is ONE else const(scale.value * factor.value)
+    if scale is not ONE or not rest:
+        rest.insert(0, scale)
     return rest[0] if len(rest) == 1 else node("mul", tuple(rest))
 
 
@@ -338,7 +361,7 @@ def rewrite(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
     """`root` with `rule` applied to each operation, after its arguments."""
     new: dict[Expr, Expr] = {}
     for item in postorder(root):
-        new[item] = rule(with_args(item, (new[arg] for arg in item.args))) if item.args else item
+        new[item] = rule(with_args(item, map(new.__getitem__, item.args))) if item.args else item
     return new[root]
 
 
@@ -352,7 +375,7 @@ def linear_terms(root: Expr) -> tuple[dict[Expr, fmpq], fmpq]:
 
     A term that cancels is kept with weight 0, because it may still cut the domain.
     """
-    weights, offset = {root: fmpq(1)}, fmpq(0)
+    weights, offset = {root: ONE.value}, ZERO.value
     terms: dict[Expr, fmpq] = {}
     for item in reversed(postorder(root)):
         weight = weights.get(item)

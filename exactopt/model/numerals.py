@@ -14,10 +14,15 @@ from exactopt.runtime.input_limits import MAX_CONSTANT_BITS, MAX_CONSTANT_DIGITS
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 HEXADECIMAL = r"0[xX](?:[0-9a-fA-F]+(?:\.[0-9a-fA-F]*)?|\.[0-9a-fA-F]+)[pP][-+]?[0-9]+"
 _NUMERAL = re.compile(rf"([-+]?) *({HEXADECIMAL}|{DECIMAL})(?: */ *({DECIMAL}))?")
+_MAX_SHORT = 100
+"""Characters of a numeral that is well within every limit, Python's on `int` too."""
 
 
 def unsigned_numeral(text: str) -> fmpq:
     """The value of text that matches `DECIMAL` or `HEXADECIMAL`."""
+    whole, _, fraction = text.partition(".")
+    if len(text) < _MAX_SHORT and (plain := whole + fraction).isdigit():
+        return fmpq(int(plain), 10 ** len(fraction))
     text = text.lower()
     is_hex = text.startswith("0x")
     mantissa, _, exponent = text[2:].partition("p") if is_hex else text.partition("e")
@@ -74,7 +79,7 @@ def _binary_exponent(number: Any) -> int:
 
 def _from_text(text: str, role: str) -> fmpq:
     match = _NUMERAL.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
-    bottom = unsigned_numeral(match[3] or "1") if match else 0
+    bottom = unsigned_numeral(match[3]) if match and match[3] else 1
     if not match or not bottom:
         raise InputError(f"{role} is {quoted(text)}, which is not a number such as -1.5, 2e-3 or 2/3")
-    return (-1 if match[1] == "-" else 1) * unsigned_numeral(match[2]) / bottom
+    return unsigned_numeral(match[2]) / (-bottom if match[1] == "-" else bottom)

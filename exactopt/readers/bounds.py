@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
+from exactopt.arithmetic.rationals import sign
 from exactopt.model.conditions import Comparison, Condition
 from exactopt.model.evaluation.constants import constant_ends, constant_sign
 from exactopt.model.expression import Expr, const, variables_of
@@ -61,14 +62,14 @@ def is_one_range(bounds: Any) -> bool:
 
 
 def _is_sequence(item: Any) -> bool:
-    return isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0 or is_instance(item, "sympy", "Tuple")
+    return isinstance(item, (list, tuple)) or getattr(item, "ndim", 0) > 0 or is_instance(item, "sympy", "Tuple")
 
 
 def _is_end(item: Any) -> bool:
     if type(item) in (int, float):
         return True
     if isinstance(item, str):
-        return not is_relation(item) and _split_interval(item) is None
+        return bool(_PLAIN_DECIMAL.fullmatch(item)) or (not is_relation(item) and _split_interval(item) is None)
     return not _is_sequence(item) and not is_instance(item, "sympy", "Set") and not is_relation(item)
 
 
@@ -107,9 +108,9 @@ def read_domain(bounds: Any) -> Domain:
     """As `read_bounds`, for bounds that may be unions of intervals, or relations of any kind."""
     if bounds is None:
         return Domain([], {}, [])
-    _refuse_lookalikes(bounds)
     if type(bounds) is tuple and len(bounds) == 2 and _is_end(bounds[0]) and _is_end(bounds[1]):
         return Domain([(None, read_range(bounds, "the variable"))], {}, [])
+    _refuse_lookalikes(bounds)
     if isinstance(bounds, Mapping):
         return _of_sides([(read_name(key), side) for key, side in bounds.items()])
     if is_relation(bounds) or as_triple(bounds):
@@ -242,7 +243,7 @@ def read_range(side: Any, owner: str) -> Range:
     lo_open, hi_open = parts[2] and lo is not None, parts[3] and hi is not None
     if lo is None or hi is None:
         return Range(lo, hi, lo_open, hi_open)
-    order = (hi.value > lo.value) - (hi.value < lo.value) if lo.op == hi.op == "const" else constant_sign(hi - lo)
+    order = sign(hi.value - lo.value) if lo.op == hi.op == "const" else constant_sign(hi - lo)
     if order == 1:
         return Range(lo, hi, lo_open, hi_open)
     ends = f"{brief_text(lo, 40)} and {brief_text(hi, 40)}"
@@ -258,7 +259,8 @@ def read_range(side: Any, owner: str) -> Range:
 
 def range_parts(side: Any, owner: str) -> tuple[Any, Any, bool, bool]:
     """The two ends of an interval, as they were given, and whether each is open."""
-    _refuse_lookalikes(side)
+    if type(side) is not tuple:
+        _refuse_lookalikes(side)
     if _is_sequence(side):
         if len(side) != 2:
             raise InputError(f"the bounds of {owner} have {len(side)} items, not a lower and an upper end")
@@ -302,6 +304,8 @@ def _split_interval(text: str) -> tuple[str | None, str | None, bool, bool] | No
 
 def _read_end(end: Any, which: str, owner: str) -> Expr | None:
     role = f"the {which} bound of {owner}"
+    if type(end) is int:
+        return const(end if end.bit_length() < 64 else read_number(end, role))
     if isinstance(end, str) and _PLAIN_DECIMAL.fullmatch(end):
         return const(read_number(end, role))
     _refuse_lookalikes(end)

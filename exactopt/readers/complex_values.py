@@ -124,7 +124,7 @@ def angle(z: Value) -> Expr:
 
 def add(*terms: Value) -> Value:
     """The sum."""
-    if all(isinstance(term, Expr) for term in terms):
+    if Complex not in map(type, terms):
         return expression.add(*terms)  # type: ignore[arg-type]
     parts = [as_complex(term) for term in terms]
     total = expression.add(*(z.real for z in parts))
@@ -149,7 +149,7 @@ def subtract(z: Value, w: Value) -> Value:
 
 def multiply(*factors: Value) -> Value:
     """The product."""
-    if all(isinstance(factor, Expr) for factor in factors):
+    if Complex not in map(type, factors):
         return expression.mul(*factors)  # type: ignore[arg-type]
     return reduce(_product, map(as_complex, factors))
 

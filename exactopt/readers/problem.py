@@ -107,10 +107,12 @@ def read_problem(
         problem = _assemble(stated, variables, domain, given, bounds, is_pair)
     except RecursionError:
         raise InputError("conditions or SymPy objects are nested too deeply; flatten them") from None
-    problem = replace(problem, originals=Originals((*originals, *problem.originals)))
-    _check_labels([f, source, *given], bounds)
-    formulas = [item for item in (f, source, *given) if is_instance(item, "sympy", "Basic")]
-    keys = [key for key in bounds if not isinstance(key, str)] if isinstance(bounds, Mapping) else []
+    if originals:
+        problem = replace(problem, originals=Originals((*originals, *problem.originals)))
+    parts = [f, *given] if source is None else [f, source, *given]
+    formulas = [item for item in parts if is_instance(item, "sympy", "Basic")]
+    _check_labels(parts, formulas, bounds)
+    keys = [key for key in bounds if not isinstance(key, str)] if declared and isinstance(bounds, Mapping) else []
     if formulas or keys:
         from exactopt.readers.assumptions import with_assumptions
 
@@ -175,6 +177,8 @@ def _listed_variables(stated: Stated, declared: list[str] | None, count: int) ->
     """The variables in order, if the bounds or the text list them all."""
     if declared or (stated.variables and not count):
         return [*dict.fromkeys([*(declared or ()), *stated.variables])]
+    if not (stated.variables or stated.parameters):
+        return None
     variables = _in_order([*(stated.variables or stated.parameters)], count)
     stems = {name.rstrip("0123456789") for name in variables or () if name[-1].isdigit()}
     # x and x_i stand for the entries x_1, x_2, ...
@@ -184,7 +188,8 @@ def _listed_variables(stated: Stated, declared: list[str] | None, count: int) ->
 
 def compare_at_answer(problem: Problem, outcome: Outcome) -> None:
     """Raises `InputError` if a traced function differs from its formula at a point that the outcome names."""
-    compare_at(problem, [outcome.witness, *(region.box for region in outcome.regions[:_COMPARED_REGIONS])])
+    if problem.originals:
+        compare_at(problem, [outcome.witness, *(region.box for region in outcome.regions[:_COMPARED_REGIONS])])
 
 
 def compare_at(problem: Problem, boxes: Iterable[Sequence[tuple[Any, Any]] | None]) -> None:
@@ -195,13 +200,13 @@ def compare_at(problem: Problem, boxes: Iterable[Sequence[tuple[Any, Any]] | Non
             original.compare(problem, [point for point in middles if all(map(math.isfinite, point))])
 
 
-def _check_labels(parts: list[Any], bounds: Any) -> None:
+def _check_labels(parts: list[Any], formulas: list[Any], bounds: Any) -> None:
     """Refuse two variables that would share a name. Each part is read alone, so they may meet only here.
 
     A label that is the name itself, as `x12` is for `x[1][2]`, is how a user refers to that variable.
     """
     labels = [label for part in parts if isinstance(part, str) for label in indexed_labels(part)]
-    if formulas := [part for part in parts if is_instance(part, "sympy", "Basic")]:
+    if formulas:
         from exactopt.readers.assumptions import symbols_in
 
         labels += map(str, symbols_in(formulas))
@@ -318,18 +323,21 @@ def _assemble(
 ) -> Problem:
     objective, sides, notes = stated.goal, domain.sides, list(stated.notes)
     assert isinstance(objective, Expr)
-    ready = [item for item in given if isinstance(item, Constraint)]
-    relations = [item for item in given if not is_scipy_form(item) and not isinstance(item, Constraint)]
-    others = [read_condition(item, variables, stated.known) for item in relations]
-    own, others, remarks = for_each_entry(objective, list(stated.conditions), others, variables or ())
-    notes += remarks
-    # Bounds that the text states are ranges, unless the caller gives others.
-    own_ranges, own = ({}, own) if sides else ranges_in(own)
-    constraints = [part for item in (*domain.conditions, *own, *others) for part in as_constraints(item)] + ready
-    used = variables_of(objective, *(constraint.expr for constraint in constraints)).union(own_ranges)
+    constraints: list[Constraint] = []
+    own_ranges: dict[str, Range] = {}
+    if given or stated.conditions or domain.conditions:
+        ready = [item for item in given if isinstance(item, Constraint)]
+        relations = [item for item in given if not is_scipy_form(item) and not isinstance(item, Constraint)]
+        others = [read_condition(item, variables, stated.known) for item in relations]
+        own, others, remarks = for_each_entry(objective, list(stated.conditions), others, variables or ())
+        notes += remarks
+        # Bounds that the text states are ranges, unless the caller gives others.
+        own_ranges, own = ({}, own) if sides else ranges_in(own)
+        constraints = [part for item in (*domain.conditions, *own, *others) for part in as_constraints(item)] + ready
+    used = variables_of(objective, *[constraint.expr for constraint in constraints]).union(own_ranges)
     if variables is None:
         variables = natural_order(used) or (["x"] if len(sides) < 2 else [f"x{index}" for index in range(len(sides))])
-        if any(isinstance(item, str) for item in given):
+        if given and any(isinstance(item, str) for item in given):
             _check_run_together(variables)
     elif missing := used.difference(variables):
         raise InputError(
@@ -353,6 +361,8 @@ def _assemble(
         raise InputError(_miscount(variables, len(ranges)))
     for place, pieces in unions.items():
         constraints += as_constraints(within(var(variables[place]), pieces))
+    if not (constraints or given):
+        return Problem(objective, tuple(variables), tuple(ranges), notes=tuple(notes))
     forms = [read_scipy_form(item, variables) for item in given if is_scipy_form(item)]
     constraints += [part for parts, _ in forms for part in parts]
     originals = Originals(traced for _, traced in forms if traced is not None)

@@ -43,6 +43,8 @@ class Background(Executor):
 
 def read_workers(workers: Any) -> Any:
     """A positive count, an executor, or a function like `map`. A Dask client stands for its executor."""
+    if type(workers) is int and workers > 0:
+        return workers
     if hasattr(workers, "get_executor"):
         return workers.get_executor()
     if hasattr(workers, "submit") or callable(workers):

@@ -16,7 +16,7 @@ _RULES_PER_BRACKET = 8
 
 def run(rule: Rule) -> Any:
     """The value of a rule, found without recursion."""
-    stack, value = [rule], None
+    stack, value, limit = [rule], None, _RULES_PER_BRACKET * MAX_NESTING
     while stack:
         try:
             stack.append(stack[-1].send(value))
@@ -24,7 +24,7 @@ def run(rule: Rule) -> Any:
         except StopIteration as finished:
             stack.pop()
             value = finished.value
-        if len(stack) > _RULES_PER_BRACKET * MAX_NESTING:
+        if len(stack) > limit:
             raise InputError(f"the expression is nested more than {MAX_NESTING:,} deep, the limit")
     return value
 
@@ -80,7 +80,8 @@ def outermost(tokens: list[Token]) -> Iterator[tuple[int, Token]]:
 
 def has(tokens: list[Token], *kinds: str) -> bool:
     """Whether one of the kinds stands outside all brackets."""
-    return any(token.kind in kinds for token in tokens) and any(token.kind in kinds for _, token in outermost(tokens))
+    is_anywhere = not {token.kind for token in tokens}.isdisjoint(kinds)
+    return is_anywhere and any(token.kind in kinds for _, token in outermost(tokens))
 
 
 def split(tokens: list[Token], kinds: Collection[str] = (",",)) -> list[list[Token]]:

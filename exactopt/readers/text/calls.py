@@ -54,9 +54,10 @@ def build_call(name: str, arguments: list[Any], square_brackets: bool) -> Value 
         if not _are(arguments, *[Condition] * (1 if word == "not" else len(arguments))):
             raise InputError(f"{name} takes {'one condition' if word == 'not' else 'conditions'}, such as x < 1")
         return arguments[0].negated() if word == "not" else (all_of if word == "and" else any_of)(*arguments)
-    if _are(arguments, *[Value] * len(arguments)) and (word in PARTS or Complex in map(type, arguments)):
+    kinds = set(map(type, arguments))
+    if (word in PARTS or Complex in kinds) and kinds <= {Expr, Complex}:
         return complex_values.apply(word, *arguments)
-    if not _are(arguments, *[Expr] * len(arguments)):
+    if not kinds <= {Expr}:
         raise InputError(f"the arguments of {name} are expressions, not conditions or lists")
     if word in _RELATIONS:
         if len(arguments) != 2:

@@ -1,6 +1,7 @@
 """Tokens to an expression or a condition. What has two readings is refused.
 
-The rules are generators that yield the rule they need next, so that nesting is not bound by Python's recursion limit.
+The rules are generators. Where the grammar recurses they yield the rule they need next, so that nesting is not bound by
+Python's recursion limit; elsewhere they delegate, which is quicker.
 """
 
 from collections.abc import Callable, Collection
@@ -56,23 +57,23 @@ def read_rational(source: Source, tokens: list[Token], place: Token, role: str) 
 class _Parser:
     def __init__(self, source: Source, tokens: list[Token], variables: set[str]) -> None:
         self.text, self.dialect, self.tokens, self.place = source.text, source.dialect, tokens, 0
+        self.next = tokens[0]
         self.variables = variables
         self.groups: list[str] = []  # The open brackets and bars.
         self.doubtful_bar: int | None = None  # The depth of a closing bar that could as well have opened.
         self.list_depth = 0  # Lists such as (1, x < 0) are read only inside the functions that take them.
-        self.power = complex_values.power if any(token.kind == "unit" for token in tokens) else power
+        self.power = complex_values.power if "unit" in [token.kind for token in tokens] else power
 
     @cached_property
     def closers(self) -> dict[int, int]:
         return closers(self.tokens)
 
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.place]
-
     def take(self) -> Token:
+        token = self.next
         self.place += 1
-        return self.tokens[self.place - 1]
+        if token.kind != "end":
+            self.next = self.tokens[self.place]
+        return token
 
     def run(self) -> Expr | Condition:
         if self.next.kind == "end":
@@ -85,7 +86,9 @@ class _Parser:
 
     def condition(self) -> Rule:
         """Comparisons joined by `and` and `or`, or a plain sum."""
-        first, value = self.next, (yield self.comparison())
+        first, value = self.next, (yield from self.comparison())
+        if self.next.kind not in ("&", "or", "|", "=>"):
+            return value
         alternatives = [[value]]
         while self.next.kind in ("&", "or") or (self.next.kind == "|" and isinstance(value, Condition)):
             sign = self.take()
@@ -108,10 +111,11 @@ class _Parser:
         if first.kind in ("~", "!"):
             self.take()
             return self.built(first, build_call, "not", [(yield self.comparison())], False)
-        left, links = (yield self.sum()), list[Comparison]()
+        links: list[Comparison] = []
+        left = yield from self.sum()
         while self.next.kind in RELATIONS:
             sign = self.take()
-            right = self.numeric((yield self.sum()), sign)
+            right = self.numeric((yield from self.sum()), sign)
             if links and self.dialect == "matlab" and self.groups[-1:] == ["("]:
                 raise self.error(sign, "MATLAB does not read a < x < b as a chain; write (a < x) & (x < b)")
             sides = self.real(self.numeric(left, sign), sign), self.real(right, sign)
@@ -120,19 +124,19 @@ class _Parser:
         return all_of(*links) if links else left
 
     def sum(self) -> Rule:
-        first, terms = self.next, [(yield self.product())]
+        first, terms = self.next, [(yield from self.product())]
         while self.next.kind in ("+", "-"):
             sign = self.take()
-            term = self.numeric((yield self.product()), sign)
+            term = self.numeric((yield from self.product()), sign)
             terms.append(term if sign.kind == "+" else negative(term))
         return terms[0] if len(terms) == 1 else self.built(first, add, self.numeric(terms[0], first), *terms[1:])
 
     def product(self) -> Rule:
-        first, factors = self.next, [(yield self.factor())]
+        first, factors = self.next, [(yield from self.factor())]
         slash: tuple[Token, Token] | None = None
-        while self.next.kind in ("*", "/") or (isinstance(factors[-1], Value) and self.starts_factor()):
+        while self.next.kind in ("*", "/") or (self.starts_factor() and isinstance(factors[-1], Value)):
             sign = self.take() if self.next.kind in ("*", "/") else self.unwritten_times()
-            start, factor = self.next, self.numeric((yield self.factor()), sign)
+            start, factor = self.next, self.numeric((yield from self.factor()), sign)
             factors[0] = self.numeric(factors[0], first)
             if sign is start and slash is not None and self.dialect != "mathematica":
                 top, bottom, rest = self.between(first, slash[0]), self.between(slash[1], start), self.since(start)
@@ -141,7 +145,7 @@ class _Parser:
             if slash is None:
                 factors.append(factor)
             elif isinstance(factor, Expr) and factor.op == "const":
-                factors.append(self.built(sign, divide, const(1), factor))
+                factors.append(self.built(sign, divide, ONE, factor))
             else:
                 factors = [self.built(sign, divide, self.built(sign, multiply, *factors), factor)]
         return factors[0] if len(factors) == 1 else self.built(first, multiply, *factors)
@@ -152,7 +156,7 @@ class _Parser:
         while self.next.kind in ("+", "-"):
             is_negated ^= self.take().kind == "-"
         first = self.next
-        value = self.leaf() or (yield self.atom())
+        value = self.leaf() or (yield from self.atom())
         if self.next.kind == "!":
             value = self.built(first, complex_values.apply, "factorial", self.numeric(value, self.take()))
         if self.next.kind == "°":
@@ -170,11 +174,10 @@ class _Parser:
                     caret, "a transpose is not read; write vectors out in their entries, or \\cdot after a power"
                 )
             # x^2y is usual for a monomial, but e^2x is as often meant for e^(2x).
-            is_closed = self.tokens[self.place - 1].kind in CLOSERS.values()
             if (
                 self.starts_factor()
                 and not self.next.gap
-                and not is_closed
+                and self.tokens[self.place - 1].kind not in CLOSERS.values()
                 and self.dialect != "mathematica"
                 and (_is_constant(base) or start.kind != "number")
             ):
@@ -188,13 +191,13 @@ class _Parser:
         """A number, variable or constant, if one is next."""
         token = self.next
         if token.kind == "number":
-            return self.built(self.take(), lambda: const(unsigned_numeral(token.text)))
+            return self.built(self.take(), _number, token.text)
         if token.kind in ("index", "unit"):
             return IMAGINARY_UNIT if self.take().kind == "unit" else const(fmpq(token.text))
         if token.kind != "name":
             return None
         if token.text in self.variables and (
-            token.is_variable or not is_function(token.text) or self.tokens[self.place + 1].kind not in CLOSERS
+            token.is_variable or self.tokens[self.place + 1].kind not in CLOSERS or not is_function(token.text)
         ):
             return var(self.take().text)
         if token.text in TRUTH_WORDS:
@@ -204,7 +207,7 @@ class _Parser:
     def atom(self) -> Rule:
         token = self.take()
         if token.kind == "name":
-            return (yield self.function(token))
+            return (yield from self.function(token))
         if token.kind == "|":
             self.groups.append("|")
             inside = self.numeric((yield self.sum()), token)
@@ -216,7 +219,7 @@ class _Parser:
                 self.doubtful_bar = len(self.groups)
             return self.built(token, build_call, "abs", [inside], False)
         if token.kind in CLOSERS:
-            start, items = self.place, (yield self.items(token, allow_commas=self.list_depth > 0))
+            start, items = self.place, (yield from self.items(token, allow_commas=self.list_depth > 0))
             if self.dialect == "latex" and token.text in ("[", "\\{") and len(items) == 1:
                 self.check_grouping(token, items[0], self.place - start - 1)
             return items[0] if len(items) == 1 else items
@@ -253,7 +256,7 @@ class _Parser:
         if self.opens_arguments():
             opener = self.take()
             self.list_depth += word in TAKE_LISTS
-            arguments = yield self.items(opener, word not in WORDS or WORDS[word].most > 1 or word == "arctan")
+            arguments = yield from self.items(opener, word not in WORDS or WORDS[word].most > 1 or word == "arctan")
             self.list_depth -= word in TAKE_LISTS
             value = self.built(name, build_call, name.text, arguments + base, opener.kind == "[" and not base)
         else:
@@ -356,6 +359,8 @@ class _Parser:
         raise self.error(token, "a comma is not expected here: one expression is needed, not a list")
 
     def numeric(self, value: Any, token: Token) -> Value:
+        if type(value) is Expr:
+            return value
         if isinstance(value, Condition) and self.dialect == "matlab":
             return value.choose(ONE, ZERO)
         if not isinstance(value, Value):
@@ -390,6 +395,10 @@ class _Parser:
 
     def error(self, token: Token, message: str) -> InputError:
         return error_at(self.text, token.start, message)
+
+
+def _number(text: str) -> Expr:
+    return const(int(text) if len(text) < 3 and text.isdigit() else unsigned_numeral(text))
 
 
 def _is_constant(value: Value) -> bool:

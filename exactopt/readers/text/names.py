@@ -26,6 +26,7 @@ _GREEK = (
     "Gamma Delta Theta Lambda Xi Sigma Phi Psi Omega"
 )
 GREEK_NAMES = frozenset(_GREEK.split())
+_SCIENTIFIC = re.compile(r"([0-9.]+)([eE])([-+]?)([0-9]+)")
 _PROSE = re.compile(
     "(?:min|max|optim)imi[sz]e|arg(?:min|max)|find|solve|prove|show|that|subject|given|let|for|forall|exists|when|then"
     "|else|otherwise|with|of|the|is|plus|minus|times|over|squared|cubed|etc|dots|[lc]dots|deg|degrees|percent",
@@ -82,7 +83,7 @@ def check_distinct(labels: Iterable[str]) -> None:
 
 def is_function(name: str) -> bool:
     """Whether text takes the name, in any letter case, for a function or a word of logic."""
-    return name.lower() in _RESERVED_WORDS or name.lower() in LOGIC_WORDS
+    return (word := name.lower()) in _RESERVED_WORDS or word in LOGIC_WORDS
 
 
 def is_constant(name: str) -> bool:
@@ -180,7 +181,7 @@ def find_variables(
         token = tokens[place]
         if token.text in (known if declared is None else variables):
             continue
-        if token.text in variables and _is_prose(tokens, place):
+        if len(token.text) > 1 and token.text in variables and _is_prose(tokens, place):
             raise error_at(text, token.start, reads_as_word(token.text))
         if token.text in seen or (_is_known(token.text) and not token.is_variable):
             continue
@@ -219,7 +220,7 @@ def _is_callable(name: str) -> bool:
 def _is_prose(tokens: list[Token], place: int) -> bool:
     """Whether a name is a word: it has several letters, and only white space joins it to an operand beside it."""
     name = tokens[place].text
-    stem = re.split("[0-9_]", name)[0] if len(name) > 1 else name
+    stem = re.split("[0-9_]", name)[0]
     if len(stem) < 2 or stem in GREEK_NAMES:
         return False
     first = last = place
@@ -240,20 +241,22 @@ def _check_spellings(text: str, tokens: list[Token], variables: set[str]) -> Non
     """Refuse numbers and names whose spelling has a second reading, given the variables."""
     names = {token.text for token in tokens if token.kind == "name"}
     styles: dict[str, str] = {}
+    has_styles = not text.isascii()
     for place, token in enumerate(tokens):
-        complaint, written = None, text[token.start : token.stop]
+        complaint = None
         if token.kind == "number" and not token.text.isdigit():
             complaint = _doubtful_number(token.text, variables, names)
         elif token.kind == "name" and token.text in variables and not is_function(token.text):
-            after = tokens[place + 1 : place + 5] if tokens[place + 1].kind in CLOSERS else ()
-            kinds = "".join([other.kind if not other.gap else " " for other in after])
+            written, kinds = text[token.start : token.stop], ""
+            if tokens[place + 1].kind in CLOSERS:
+                kinds = "".join([other.kind if not other.gap else " " for other in tokens[place + 1 : place + 5]])
             if "." in written and written.endswith("." + token.text):
                 complaint = f"{quoted(written)} and the variable {token.text} would be one name; write exp(1) for e"
             elif kinds.startswith(("(number)", "[number]", "[-number]")):
                 complaint = f"this can be an index or a product; write a name such as {token.text}1, or a *"
             elif kinds.startswith("(") and (word := WORDS.get(token.text.lower())) and word.fewest == 1:
                 complaint = f"{token.text} is both a variable and a function; write a *, or rename the variable"
-            elif not token.label and styles.setdefault(token.text, _style(written)) != _style(written):
+            elif has_styles and not token.label and styles.setdefault(token.text, _style(written)) != _style(written):
                 complaint = f"two letters that differ only in style are both read as {token.text}; rename one"
         if complaint is not None:
             raise error_at(text, token.start, complaint)
@@ -261,7 +264,7 @@ def _check_spellings(text: str, tokens: list[Token], variables: set[str]) -> Non
 
 def _doubtful_number(number: str, variables: set[str], names: set[str]) -> str | None:
     """`2e+1` is 20, but where e is a variable it can as well be 2*e + 1, and `2e1` can be 2*e1."""
-    match = re.fullmatch(r"([0-9.]+)([eE])([-+]?)([0-9]+)", number)
+    match = _SCIENTIFIC.fullmatch(number)
     if match is None:
         return None
     factor, letter, sign, digits = match.groups()
@@ -300,7 +303,9 @@ def _doubt(text: str, token: Token, before: Token, variables: set[str]) -> str |
         return reads_as_word(name)
     if name.lower() in _NOT_FINITE:
         return f"'{name}' is not a real number; an infinity can only be a bound"
-    if not name.isidentifier() or any(unicodedata.decomposition(letter).startswith("<super>") for letter in name):
+    if not name.isidentifier() or (
+        not name.isascii() and any(unicodedata.decomposition(letter).startswith("<super>") for letter in name)
+    ):
         return f"{quoted(name)} holds a raised letter or a numeral that is not read; write ^ for a power"
     if name in variables and (call := _CALL_WITHOUT_BRACKETS.fullmatch(name)):
         return f"{quoted(name)} reads as a call of {call[1]}; put the argument in brackets, or name it in the bounds"

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 from exactopt.model.numerals import DECIMAL, HEXADECIMAL
 from exactopt.runtime.errors import InputError, error_at
@@ -80,6 +81,10 @@ class Token(NamedTuple):
         return Token(kind, kind if text is None else text, self.start, self.stop)
 
 
+_token: Callable[[tuple[Any, ...]], Token] = partial(tuple.__new__, Token)
+"""A token from all its fields, in a third of the time that the constructor takes."""
+
+
 class Source(NamedTuple):
     """A text, and the notation in which it is written."""
 
@@ -120,7 +125,9 @@ def scan(text: str, start: int = 0, stop: int | None = None, simple: str | None 
         if count > MAX_TOKENS:
             raise too_many_tokens()
         kind = match.lastgroup or ""
-        word, start, stop, gap = match[kind], match.end("gap"), match.end(), match["gap"]
+        word, gap = match.group(kind, "gap")
+        start, stop = match.span()
+        start += len(gap)
         if (
             kind == "number"
             and text[start:stop] != word
@@ -132,11 +139,13 @@ def scan(text: str, start: int = 0, stop: int | None = None, simple: str | None 
         if previous == "number" and not gap and word.startswith("_"):
             raise error_at(text, start, "a number is written without '_' between its digits, and has no subscript")
         if kind == "sign" or word in _SPELLINGS or word == "or":
-            yield Token(_SPELLINGS.get(word, word), word, start, stop, gap)
+            yield _token((_SPELLINGS.get(word, word), word, start, stop, gap, "", False))
+        elif kind in ("number", "string"):
+            yield _token((kind, word.replace("*^", "e"), start, stop, gap, "", False))
         elif kind == "name":
             if word == "sinc" and match["module"] in ("np.", "numpy.", "special.", "scipy.special."):
                 raise error_at(text, start, "NumPy's sinc is sin(pi*x)/(pi*x); write sinc(pi*x) for it")
-            yield Token(kind, _SYMBOL_NAMES.get(word, word), start, stop, gap)
+            yield _token((kind, _SYMBOL_NAMES.get(word, word), start, stop, gap, "", False))
         elif kind == "such_that":
             yield Token("name", "s.t.", start, stop, gap)
         elif kind == "long_name":
@@ -153,10 +162,8 @@ def scan(text: str, start: int = 0, stop: int | None = None, simple: str | None 
             yield from _bracketed(word, start, stop, gap)
         elif kind == "other":
             raise error_at(text, start, f"{word!r} can't be read" + (f": {_HINTS[word]}" if word in _HINTS else ""))
-        elif kind == "end":
+        else:  # The end.
             return
-        else:
-            yield Token(kind, word.replace("*^", "e"), start, stop, gap)
         previous = kind
 
 
