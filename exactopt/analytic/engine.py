@@ -12,6 +12,7 @@ from exactopt.analytic.branch_and_bound import CellSearch
 from exactopt.analytic.domain import is_partly_undefined
 from exactopt.analytic.incumbent.state import Unbounded
 from exactopt.analytic.outcome import as_it_stands, conclude, infimum_bounds, sharpen, witness
+from exactopt.analytic.partition.cells import START_TERMS
 from exactopt.analytic.partition.pieces import START_BITS, Context, Piece
 from exactopt.analytic.partition.points import ExactPoint
 from exactopt.arithmetic.exact import Extended
@@ -79,6 +80,8 @@ def _with_minimisers_of_inner(outcome: Outcome, objective: Piece, bounds: Range)
 def _useful_period(objective: Piece, bounds: Range) -> Expr | None:
     """The period, if the bounds are infinite or hold very many."""
     lo, hi = bounds.lo, bounds.hi
+    if lo is not None and hi is not None and lo.op == hi.op == "const" and hi.value - lo.value <= _MAX_PERIODS:
+        return None
     with precision(START_BITS), contextlib.suppress(Undecided, Stopped), watched(objective.context.budget.check):
         length = None if lo is None or hi is None else ExactPoint(hi).ball() - ExactPoint(lo).ball()
         period = objective.period if length is None or length > _MAX_PERIODS else None
@@ -116,7 +119,7 @@ def _on_range(objective: Piece, bounds: Range, report: Report) -> Outcome:
         left if bounds.is_point else None if bounds.hi is None else ExactPoint(bounds.hi, is_excluded=bounds.hi_open)
     )
     try:
-        with watched(budget.check):
+        with precision(START_BITS, START_TERMS), watched(budget.check):
             search.start(left, right)
             _run(search, report)
             if not search.live_cells() and not search.live_candidates():

@@ -6,22 +6,12 @@ Inside the package a rational is an `fmpq`. Results hold `Fraction`s, which unli
 import math
 import numbers
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from flint import arb, fmpq, fmpz
 
 Extended = Fraction | float
 """A `Fraction`, or an infinite float."""
-
-
-class _LowestTerms(NamedTuple):
-    """`Fraction` copies a `numbers.Rational` as it is, which saves a gcd that takes quadratic time."""
-
-    numerator: int
-    denominator: int
-
-
-numbers.Rational.register(_LowestTerms)
 
 
 def to_fmpq(number: Any) -> fmpq:
@@ -47,11 +37,15 @@ def to_fmpq(number: Any) -> fmpq:
 
 
 def to_fraction(number: fmpq) -> Fraction:
-    """The same number as a `Fraction`; for a long one, without another gcd."""
-    top, bottom = int(number.p), int(number.q)
-    if bottom.bit_length() < 500:
-        return Fraction(top, bottom)
-    return Fraction(_LowestTerms(top, bottom))  # type: ignore[call-overload]
+    """The same number as a `Fraction`."""
+    return in_lowest_terms(int(number.p), int(number.q))
+
+
+def in_lowest_terms(top: int, bottom: int) -> Fraction:
+    """top/bottom, for coprime integers with bottom > 0. The constructor would take their gcd, in quadratic time."""
+    fraction = object.__new__(Fraction)
+    fraction._numerator, fraction._denominator = top, bottom  # type: ignore[attr-defined]
+    return fraction
 
 
 def to_extended(number: Any) -> Extended:

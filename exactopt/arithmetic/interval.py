@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from exactopt.arithmetic.exact import Extended, to_fmpq, to_fraction
+from exactopt.arithmetic.exact import Extended, in_lowest_terms, to_fmpq
 from exactopt.arithmetic.precision import working_bits
 
 INF, NEG_INF = arb.pos_inf(), arb.neg_inf()
@@ -39,24 +39,32 @@ def negated(end: arb) -> arb:
 def magnitude(end: arb) -> int:
     """The e with 2^(e-1) <= |end| < 2^e, for an exact finite number; 0 for zero."""
     mantissa, exponent = end.man_exp()
-    return int(mantissa.bit_length() + exponent)
+    return mantissa.bit_length() + int(exponent)
 
 
 def below(end: arb) -> Extended:
     """An exact end as a `Fraction` or an infinity. It is rounded down only if it is astronomically large or small."""
-    if not end.is_finite():
-        return math.inf if end > 0 else -math.inf
-    limit, size = max(_MAX_EXPONENT, 4 * working_bits()), magnitude(end)
-    if size > limit:
-        return Fraction(1 << limit) if end > 0 else -math.inf
-    if size < -limit:
-        return Fraction(0) if end > 0 else Fraction(-1, 1 << limit)
-    return to_fraction(end.fmpq())
+    return _extended(end, -1)
 
 
 def above(end: arb) -> Extended:
     """As `below`, rounding up."""
-    return -below(negated(end))
+    return _extended(end, 1)
+
+
+def _extended(end: arb, side: int) -> Extended:
+    """An exact end, which if it must be rounded is moved to that side."""
+    if not end.is_finite():
+        return math.inf if end > 0 else -math.inf
+    mantissa, exponent = map(int, end.man_exp())
+    size = mantissa.bit_length() + exponent
+    if abs(size) > _MAX_EXPONENT and abs(size) > (limit := max(_MAX_EXPONENT, 4 * working_bits())):
+        is_outward = mantissa * side > 0
+        if size > 0:
+            return side * math.inf if is_outward else Fraction(-side << limit)
+        return Fraction(side, 1 << limit) if is_outward else Fraction(0)
+    # Arb's mantissa is odd, or 0 with the exponent 0.
+    return in_lowest_terms(mantissa, 1 << -exponent) if exponent < 0 else in_lowest_terms(mantissa << exponent, 1)
 
 
 class Interval:
@@ -85,11 +93,12 @@ class Interval:
 
     def ends(self) -> tuple[Extended, Extended]:
         """Bounds as `Fraction`s or infinities, rounded outwards."""
-        return below(self.lo), above(self.hi)
+        return _extended(self.lo, -1), _extended(self.hi, 1)
 
     def ball(self) -> arb:
         """A ball that holds the interval; it is not finite if the interval is not."""
-        return self.lo.union(self.hi) if self.is_finite else arb.nan()
+        ball = self.lo.union(self.hi)
+        return ball if ball.is_finite() else arb.nan()
 
     @property
     def is_finite(self) -> bool:
@@ -110,7 +119,7 @@ class Interval:
 
     def meet(self, other: Interval) -> Interval | None:
         """The intersection, or `None` if that is empty."""
-        lo, hi = max(self.lo, other.lo), min(self.hi, other.hi)
+        lo, hi = other.lo if other.lo > self.lo else self.lo, other.hi if other.hi < self.hi else self.hi
         return Interval(lo, hi) if lo <= hi and lo < INF and hi > NEG_INF else None
 
     def within(self, other: Interval) -> Interval:

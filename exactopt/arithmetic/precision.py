@@ -85,6 +85,11 @@ class precision:
                 ctx.prec = bits
 
 
+def is_working_at(bits: int, terms: int) -> bool:
+    """Whether this thread is inside `precision(bits, terms)` already."""
+    return ctx.cap == terms and ctx.prec == bits and _context.owner == get_ident()
+
+
 def working_bits() -> int:
     """The precision of the innermost `precision` block."""
     return ctx.prec

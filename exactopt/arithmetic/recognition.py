@@ -73,6 +73,19 @@ def simplest_multiple(lo: fmpq, hi: fmpq, unit: arb, max_bits: float = math.inf)
     return simplest_between(first.fmpq(), last.fmpq(), max_bits) if first < last else None
 
 
+def _may_be_fraction(scaled: int, room: int) -> bool:
+    """False only if no p/q with q <= 2^room is within 2 units of `scaled`, whose unit is 2^-(2 room + 8).
+
+    Such a fraction is a convergent. In Euclid's algorithm its remainder is at most 2q, and the one before it is at
+    least 2^(2 room + 7)/q. Remainders alone are far quicker than the convergents.
+    """
+    before, small = 1 << (2 * room + 8), 2 << room
+    rest = scaled % before
+    while rest > small:
+        before, rest = rest, before % rest
+    return before >= 128 << room
+
+
 def suspect_rational(lo: fmpq, hi: fmpq) -> fmpq | None:
     """A rational in the interval whose denominator is too small for it to lie there by chance, if there is one."""
     if lo.p <= 0 <= hi.p:
@@ -85,6 +98,8 @@ def suspect_rational(lo: fmpq, hi: fmpq) -> fmpq | None:
     # Fractions with such denominators are 2^(-2 room) apart, so ends rounded outwards to this many bits hold the same.
     bits = 2 * room + 8
     below = int((lo.p << bits) // lo.q)
+    if not _may_be_fraction(below, room):
+        return None
     found = simplest_ratio(below, 1 << bits, below + 2, 1 << bits, room + 1)
     if found is None or found[1] > 1 << room:
         return None
@@ -98,12 +113,19 @@ def short_fraction(ball: arb, max_bits: int = 400) -> fmpq | None:
         return None
     if ball.contains(0):
         return ZERO
-    if max(abs(interval.magnitude(ball.mid())), abs(interval.magnitude(ball.rad()))) > _MAX_BITS:
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    size, spare = mantissa.bit_length() + exponent, min(ball.rel_accuracy_bits() - _SPARE_BITS, max_bits)
+    if not abs(size) <= spare + 1:
+        return None
+    # The numerator is longer than the denominator by about `size`, which leaves this much for the latter.
+    room = (spare - size) // 2 + 2
+    shift = exponent + 2 * room + 8
+    if not _may_be_fraction(mantissa << shift if shift > 0 else mantissa >> -shift, room):
+        return None
+    if abs(interval.magnitude(ball.rad())) > _MAX_BITS:
         # The exact ends would be too long.
         ball = ball.mid() + arb(0, abs(ball.mid()) * 2.0**-200)
-        if abs(interval.magnitude(ball.mid())) > _MAX_BITS // 2:
-            return None
-    spare = min(ball.rel_accuracy_bits() - _SPARE_BITS, max_bits)
+        spare = min(ball.rel_accuracy_bits() - _SPARE_BITS, max_bits)
     # Unless the number is small, its numerator takes a good share of the bits.
     found = simplest_between(*ball_ends(ball), spare * 2 // 3 if abs(ball) > 0.001 else spare)
     return found if found is not None and found.p.bit_length() + found.q.bit_length() <= spare else None

@@ -123,7 +123,7 @@ def with_closed_forms(problem: Problem, outcome: Outcome) -> Outcome:
     is_counted = isinstance(outcome.count, int)
     if not is_counted and (outcome.status != Status.SOLVED or not 0 < len(regions) <= _MAX_UNCOUNTED):
         return outcome
-    if any(lo != hi for region in regions for lo, hi in compress(region.box, problem.integrality)):
+    if problem.integers and any(lo != hi for region in regions for lo, hi in compress(region.box, problem.integrality)):
         return outcome
     try:
         found = tuple(EnclosedMinimiser(_with_integers_fixed(problem, region.box), region.box) for region in regions)

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 
-from flint import arb
+from flint import arb, arb_poly
 
 from exactopt.arithmetic.exact import Extended
 from exactopt.arithmetic.interval import Enclosure, Interval
@@ -34,7 +34,8 @@ def ball(number: Extended) -> arb:
     """A ball around the number."""
     if isinstance(number, float):
         return arb(number)
-    return arb(number.numerator) if number.denominator == 1 else arb(number.numerator) / number.denominator
+    top, bottom = number.as_integer_ratio()
+    return arb(top) if bottom == 1 else arb(top) / bottom
 
 
 def balls(box: Box) -> Balls:
@@ -52,11 +53,11 @@ class Probe:
         self.problem, self.credit = problem, credit
         self._deadline = time.monotonic() + _MAX_SECONDS
         self._constants: Values = {}
-        self._coefficients: dict[Expr, list[arb]] = {}
+        self._coefficients: dict[Expr, arb_poly] = {}
         self._places = {name: place for place, name in enumerate(problem.variables)}
         self._nodes: list[Expr] = []
         self._cost = _POINT_COST * len(problem.variables)
-        for item in postorder(problem.objective, *(constraint.expr for constraint in problem.constraints)):
+        for item in postorder(*problem.formulas):
             if item.op == "const":
                 self._constants[item] = arb(item.value)
             elif item.op in _ARITHMETIC or item.op in _DIRECT:
@@ -129,16 +130,14 @@ class Probe:
         return found.values.ball() if found.values is not None and found.defined else arb.nan()
 
     def _polynomial(self, item: Expr, x: arb) -> arb:
-        """By Horner's rule, or Clenshaw's in the Chebyshev basis."""
+        """By Arb, or by Clenshaw's rule in the Chebyshev basis."""
         if item not in self._coefficients:
-            self._coefficients[item] = [arb(c) for c in reversed(rationals(item.value))]
-        last = before = arb(0)
+            self._coefficients[item] = arb_poly(list(rationals(item.value)))
         if item.value.basis == "power":
-            for coefficient in self._coefficients[item]:
-                last = last * x + coefficient
-            return last
+            return self._coefficients[item](x)
+        last = before = arb(0)
         twice = x + x
-        for coefficient in self._coefficients[item]:
+        for coefficient in reversed(self._coefficients[item].coeffs()):
             last, before = twice * last - before + coefficient, last
         return last - x * before
 
@@ -157,8 +156,8 @@ class Probe:
 
     def misses_bounds(self, point: Balls) -> bool:
         """Whether the balls are proved to lie outside the closed bounds, or to hold no integer where one is due."""
-        for x, is_integer in zip(point, self.problem.integrality, strict=True):
-            if is_integer and not x.contains_integer():
+        for name in self.problem.integers:
+            if not point[self._places[name]].contains_integer():
                 return True
         for x, (lo, hi) in zip(point, self.ends, strict=True):
             if (lo is not None and x < lo) or (hi is not None and x > hi):

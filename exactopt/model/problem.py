@@ -100,7 +100,7 @@ class Problem:
     @property
     def formulas(self) -> tuple[Expr, ...]:
         """The objective, then the left side of each constraint."""
-        return (self.objective, *(constraint.expr for constraint in self.constraints))
+        return (self.objective, *[constraint.expr for constraint in self.constraints])
 
     def with_variables(self, variables: Iterable[Variable]) -> "Problem":
         """The same formulas over these variables. After a change of variables, each is new even if its name is not."""
@@ -197,9 +197,10 @@ class Goal:
         if isinstance(lower, float) or isinstance(upper, float):
             return False
         # Over a common denominator, since reducing a `Fraction` takes quadratic time on long numbers.
-        low, high = lower.numerator * upper.denominator, upper.numerator * lower.denominator
+        (p, q), (r, s) = lower.as_integer_ratio(), upper.as_integer_ratio()
+        low, high = p * s, r * q
         if low <= 0 <= high:
-            allowed = self.atol.numerator * lower.denominator * upper.denominator
+            allowed = self.atol.numerator * q * s
             return (high - low) * self.atol.denominator <= allowed
         return (high - low) * _tenth_power(self.digits).denominator <= min(abs(low), abs(high))
 

@@ -46,11 +46,13 @@ class RationalProblem:
 
     def is_hole(self, point: ExtendedReal, budget: Budget) -> bool:
         """Whether the formula as written is undefined at the point."""
-        return not isinstance(point, Infinity) and any(not sign_at(hole, point, budget) for hole in self.holes)
+        if not self.holes or isinstance(point, Infinity):
+            return False
+        return any(not sign_at(hole, point, budget) for hole in self.holes)
 
     def has_hole(self, budget: Budget) -> bool:
         """Whether it is undefined anywhere on the segments."""
-        return any(
+        return bool(self.holes) and any(
             segment.holds(root, budget)
             for hole in self.holes
             for segment in self.segments
@@ -69,6 +71,8 @@ class CandidatePoint:
 def is_unbounded(task: RationalProblem, budget: Budget) -> bool:
     """Whether the function tends to -oo at an infinite end, or beside a pole."""
     function = task.function
+    if task.trig is not None:  # A trigonometric polynomial is bounded.
+        return False
     ends = [end for segment in task.segments for end in (segment.lo, segment.hi)]
     if any(isinstance(end, Infinity) and function.limit(end.side) == -math.inf for end in ends):
         return True
@@ -99,8 +103,8 @@ def _falls_at(
 
 def find_candidates(task: RationalProblem, method: str, derivation: Derivation) -> list[CandidatePoint]:
     """Distinct points, among them every one where the infimum is taken or approached. It must be finite."""
-    function, budget, found = task.function, derivation.budget, []
-    slope = function.slope(budget)
+    budget, found = derivation.budget, []
+    slope = task.function.slope(budget)
     for segment in task.segments:
         if segment.lo is segment.hi:
             found.append(CandidatePoint(segment.lo))
@@ -108,18 +112,19 @@ def find_candidates(task: RationalProblem, method: str, derivation: Derivation) 
         ends = (CandidatePoint(segment.lo, segment.lo_open), CandidatePoint(segment.hi, segment.hi_open))
         interior = Segment(segment.lo, segment.hi, True, True)
         roots = _critical_points(task, slope, segment, method, derivation)
-        found += [end for end in ends if _may_be_least(function, end.point, derivation)]
+        found += [end for end in ends if _may_be_least(task, end.point, derivation)]
         found += [CandidatePoint(root) for root in _distinct(roots, budget) if interior.holds(root, budget)]
     assert found, "a finite infimum is taken or approached somewhere"
     return found
 
 
-def _may_be_least(function: RationalFunction, end: ExtendedReal, derivation: Derivation) -> bool:
+def _may_be_least(task: RationalProblem, end: ExtendedReal, derivation: Derivation) -> bool:
     """An end is out if it is a pole, or if its value is cheap and above a proved bound on the infimum."""
+    function = task.function
     if isinstance(end, Infinity):
         return isinstance(function.limit(end.side), fmpq)
     if not function.is_polynomial:
-        return sign_at(function.bottom, end, derivation.budget) != 0
+        return task.trig is not None or sign_at(function.bottom, end, derivation.budget) != 0
     x = end.rational
     return (
         x is None

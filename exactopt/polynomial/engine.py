@@ -128,7 +128,9 @@ class _Minimisation:
         self.derivation = Derivation(budget)
         self.comparison: ValueComparison | None = None
         if reduction.substitution and method != "auto":
-            self.derivation.record("substitution", "The function is rational in t", text=reduction.substitution)
+            self.derivation.record(
+                "substitution", "The function is rational in t", text=f"t = {reduction.substitution()}"
+            )
 
     def outcome(self) -> Outcome:
         """The answer; after a stop, the best bounds that were proved."""

@@ -11,7 +11,8 @@ from flint import arb, fmpq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exactopt.arithmetic.exact import ball_ends, exact_text, float_above, float_below, to_fmpq, to_fraction
+from exactopt.arithmetic.exact import ball_ends, exact_text, float_above, float_below, is_less, to_fmpq, to_fraction
+from exactopt.arithmetic.interval import above, below
 from exactopt.arithmetic.precision import precision
 
 TENTH = Fraction(1, 10)
@@ -44,3 +45,26 @@ def test_ball_ends_do_not_depend_on_the_working_precision():
 
 def test_long_numbers_can_be_written():
     assert exact_text(Fraction(10**5000, 3)) == "1" + "0" * 5000 + "/3"
+
+
+@given(st.integers(), st.integers(-200, 200))
+def test_an_end_becomes_a_fraction_in_lowest_terms(mantissa, exponent):
+    end, expected = arb((mantissa, exponent)), mantissa * Fraction(2) ** exponent
+    for found in (below(end), above(end), to_fraction(end.fmpq())):
+        assert (found.as_integer_ratio(), hash(found), found + 1) == (
+            expected.as_integer_ratio(),
+            hash(expected),
+            expected + 1,
+        )
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("exponent", [-(2**19), 2**19])
+def test_an_astronomic_end_is_rounded_outwards(sign, exponent):
+    end = arb((sign, exponent))
+    assert below(end) < sign * Fraction(2) ** exponent < above(end)
+
+
+def test_the_order_of_fractions_and_floats():
+    numbers = [-math.inf, Fraction(-(10**400)), -0.5, Fraction(-1, 3), 0, Fraction(1, 3), math.inf, math.nan]
+    assert all(is_less(a, b) == (a < b) for a in numbers for b in numbers)

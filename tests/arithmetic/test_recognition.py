@@ -47,3 +47,13 @@ def test_multiples_of_pi():
 def test_rounding_a_double_keeps_a_large_integer():
     assert recognition.fraction_near(123456.0001, 1e-4) == 123456
     assert recognition.fraction_near(0.33333334, 1e-7) == Fraction(1, 3)
+
+
+@settings(max_examples=300, derandomize=True)
+@given(st.integers(-(2**31), 2**31), st.integers(1, 2**31), st.integers(0, 31), st.sampled_from([60, 128]))
+def test_every_fraction_that_is_short_enough_is_found(top, bottom, split, bits):
+    planted = fmpq(top >> split, max(bottom >> (31 - split), 1))
+    is_short = planted.p.bit_length() + planted.q.bit_length() <= 32 and planted.q.bit_length() <= 21
+    with precision(bits):
+        assert recognition.short_fraction(arb(planted), 32) in ([planted] if is_short else [planted, None])
+        assert recognition.short_fraction(arb.pi() * (top or 1) / bottom, 24) is None

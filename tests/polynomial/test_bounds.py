@@ -81,6 +81,12 @@ def test_conjugate_values_are_not_equal():
 
 
 def test_a_wrong_newton_step_costs_only_time(monkeypatch):
-    monkeypatch.setattr(Root, "_iterate", lambda self, whole, *_: whole.mid().fmpq())
+    monkeypatch.setattr(Root, "_iterate", lambda self, whole, *_: whole.mid())
     lo, hi = Root(Powers(X**2 - 2), fmpq(1), fmpq(2)).ends(80)
     assert lo**2 < 2 < hi**2 and (hi - lo) * 2**79 < 1
+
+
+@pytest.mark.parametrize("guess", [fmpq(-7, 5), fmpq(0), fmpq(1), fmpq(7, 5), fmpq(2), fmpq(10**9)])
+def test_a_wrong_guess_costs_only_time(guess):
+    lo, hi = Root(Powers(X**2 - 2), fmpq(0), fmpq(2), guess=guess).ends(80)
+    assert lo > 0 and lo**2 < 2 < hi**2 and (hi - lo) * 2**79 < 1

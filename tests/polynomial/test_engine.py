@@ -284,3 +284,13 @@ def test_a_flat_minimum_of_a_long_series(monkeypatch):
 def test_a_square_wave_ties_by_symmetry():
     result = eo.minimize("+".join(f"sin({k}x)/{k}" for k in range(1, 100, 2)), (0, "2*pi"))
     assert [point.exact for point in result.points] == [(101 * pi / 100,), (199 * pi / 100,)]
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_minimum_is_kept_on_either_side_of_a_pole(order, side):
+    """Across a pole of even order, the polynomial of the critical points and the derivative part in sign."""
+    result = eo.minimize(f"{order}*({side}*x) + 1/({side}*x)^{order}", sorted((side / 2, side * 3)))
+    assert (result.lower, result.upper, result.points[0].exact) == (order + 1, order + 1, (side,))
+    result = eo.minimize(f"{side}*x + 1/({side}*x)^{order}", sorted((side / 2, side * 3)))
+    assert result.points[0].x[0] == pytest.approx(side * order ** (1 / (order + 1)))

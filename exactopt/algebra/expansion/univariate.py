@@ -52,10 +52,12 @@ def chebyshev_sum(root: Expr, x: Expr, budget: Budget) -> TrigPolynomial | None:
 def trigonometric(root: Expr, x: Expr, budget: Budget) -> tuple[Quotient, fmpq, bool] | None:
     """The expression as trigonometric polynomials in u = rate * x, the rate, and whether that has a factor pi."""
     nodes = nodes_above(root, lambda item: item.op in _CIRCULAR)
-    angles = {item: _angle(item.args[0], x) for item in nodes or () if item.op in _CIRCULAR}
+    if nodes is None:
+        return None
+    angles = {item: _angle(item.args[0], x) for item in nodes if item.op in _CIRCULAR}
     known = {item: angle for item, angle in angles.items() if angle is not None}
     units = {has_pi for rate, has_pi, _ in known.values() if rate}
-    if nodes is None or len(known) < len(angles) or len(units) > 1 or not known:
+    if len(known) < len(angles) or len(units) > 1 or not known:
         return None
     base = functools.reduce(fmpq.gcd, (rate for rate, _, _ in known.values()), fmpq(0)) or fmpq(1)
     leaves = {item: (item.op, Harmonic(int((rate / base).p), turn)) for item, (rate, _, turn) in known.items()}

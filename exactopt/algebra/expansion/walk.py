@@ -68,7 +68,7 @@ class Expander:
         others = [term for term, key in keys.items() if key is None]
         try:
             total = self.from_monomials(weights, offset), self.one
-            for term, (top, bottom) in self._values(others):
+            for term, (top, bottom) in self._values(others) if others else ():
                 total = self.plus(total, (top * terms[term], bottom))
         except CostLimit:
             return None
@@ -178,4 +178,6 @@ def dense_polynomial(coefficients: Sequence[fmpq], budget: Budget) -> fmpq_poly:
             afford(budget, product_seconds(size), 2 * size)
         except CostLimit as stop:  # Other methods do no better on so many terms, so none is tried.
             raise Stopped(f"the coefficients have a very long common denominator: {stop}") from None
+    if common == 1:
+        return fmpq_poly(fmpz_poly([c.p for c in coefficients]))
     return fmpq_poly(fmpz_poly([c.p * (common // c.q) for c in coefficients]), common)

@@ -20,13 +20,13 @@ _MAX_EXACT_SIGN_BITS = 1000
 class IntegerPolynomial:
     """What the two bases share. Products, quotients and gcds are those of `raw` in both."""
 
-    def __init__(self, raw: fmpz_poly, degree: int) -> None:
-        self.raw, self.degree = raw, degree
-        # The place of the constant term in `raw`.
-        self.offset: int = raw.degree() - degree
-        self.height: int = raw.height_bits()
-        self._factors: list[Powers] | None = None
-        self._repeated: IntegerPolynomial | None = None
+    raw: fmpz_poly
+    degree: int
+    height: int
+    offset = 0
+    """The place of the constant term in `raw`."""
+    _factors: list[Powers] | None = None
+    _repeated: IntegerPolynomial | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.raw.coeffs())
@@ -78,7 +78,7 @@ class Powers(IntegerPolynomial):
     """A polynomial in the power basis: the sum of raw[k] x^k."""
 
     def __init__(self, raw: fmpz_poly) -> None:
-        super().__init__(raw, raw.degree())
+        self.raw, self.degree, self.height = raw, raw.degree(), raw.height_bits()
         # Bits that an evaluation is likely to lose by cancellation.
         self.guard = min(self.height, 2 * self.degree + 2) + 24
 
@@ -178,7 +178,8 @@ class ChebyshevSeries(IntegerPolynomial):
     """
 
     def __init__(self, raw: fmpz_poly) -> None:
-        super().__init__(raw, raw.degree() // 2)
+        self.raw, self.degree, self.height = raw, raw.degree() // 2, raw.height_bits()
+        self.offset = raw.degree() - self.degree
         self.guard = 24 + 3 * self.degree.bit_length()
 
     @property

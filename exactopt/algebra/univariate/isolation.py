@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable
 
 from flint import arb, fmpq, fmpq_poly, fmpz_poly
@@ -29,6 +30,7 @@ _MAX_EXACT_BITS = 200_000
 """Above this size of a shifted polynomial, Taylor's test comes before Descartes' rule."""
 _MAX_CONVERTED_DEGREE = 600
 """A longer Chebyshev series is never written in powers."""
+_X_PLUS_ONE = fmpz_poly([1, 1])
 
 
 class _TooManyCells(Exception):
@@ -108,30 +110,31 @@ def bisect(
 
 def in_order(roots: Iterable[Root]) -> list[Root]:
     """Roots whose brackets do not overlap, sorted, and with a rational that occurs twice kept once."""
-    ordered = sorted(roots, key=lambda root: root.bracket)
-    return [next(same) for _, same in itertools.groupby(ordered, key=lambda root: root.bracket)]
+    bracket = operator.attrgetter("bracket")
+    return [next(same) for _, same in itertools.groupby(sorted(roots, key=bracket), key=bracket)]
 
 
 def variations(values: Iterable[fmpq | int]) -> int:
     """The number of changes of sign; zeros do not count."""
     signs = [value > 0 for value in values if value]
-    return sum(left != right for left, right in itertools.pairwise(signs))
+    return sum(map(operator.ne, signs, signs[1:]))
 
 
 def _count(poly: Powers, lo: fmpq, hi: fmpq, budget: Budget) -> int:
     """Exact arithmetic grows costly deep in a cluster of roots, but there a few Taylor terms say as much."""
-    if poly.moved_bits(lo, hi - lo) > _MAX_EXACT_BITS:
+    width = hi - lo
+    if (size := poly.moved_bits(lo, width)) > _MAX_EXACT_BITS:
         roots, is_informed = _taylor_count(poly, lo, hi, budget)
         if roots < 2 or is_informed:
             return roots
-    return _descartes(poly, lo, hi, budget)
+    afford_shift(budget, 2 * size + poly.degree**2)
+    return _descartes(poly.raw, lo, width)
 
 
-def _descartes(poly: Powers, lo: fmpq, hi: fmpq, budget: Budget) -> int:
+def _descartes(poly: fmpz_poly, lo: fmpq, width: fmpq) -> int:
     """Descartes' rule of signs, after a Möbius map of the interval onto the positive numbers."""
-    mapped = poly.moved(lo, hi - lo, budget).reversed()
-    afford_shift(budget, mapped.degree * (mapped.height + mapped.degree))
-    return variations(mapped.raw(fmpz_poly([1, 1])).coeffs())
+    moved = fmpq_poly(poly)(fmpq_poly([lo, width])).numer()
+    return variations(fmpz_poly(moved.coeffs()[::-1])(_X_PLUS_ONE).coeffs())
 
 
 def _by_balls(poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, budget: Budget, cells: float) -> list[Root]:

@@ -10,7 +10,7 @@ from exactopt.algebra.cost import UNLIMITED, afford
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers, common_factor
 from exactopt.arithmetic.exact import ball_ends
 from exactopt.arithmetic.precision import precision
-from exactopt.arithmetic.rationals import TWO, ball_magnitude, hull, is_narrow, magnitude, nearest, split_point
+from exactopt.arithmetic.rationals import TWO, ball_magnitude, hull, is_narrow, magnitude, split_point
 from exactopt.arithmetic.recognition import suspect_rational
 from exactopt.model.budget import Budget
 
@@ -21,15 +21,18 @@ _MAX_UNCHECKED_BITS = 20_000
 class Root:
     """The only root of `poly` in `bracket`. It is simple, and lies strictly inside unless the ends are equal.
 
-    The bracket only ever shrinks, and each change is one assignment, so threads may share a root.
+    The bracket only ever shrinks, and each change is one assignment, so threads may share a root. Newton's method
+    first starts from `guess`, if there is one in the bracket.
     """
 
-    __slots__ = ("_extra_bits", "_sign_above", "bracket", "poly")
+    __slots__ = ("_extra_bits", "_guess", "_sign_above", "bracket", "poly")
 
-    def __init__(self, poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, sign_above: int = 0) -> None:
-        if poly.degree == 1 and isinstance(poly, Powers):
+    def __init__(
+        self, poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, sign_above: int = 0, guess: fmpq | None = None
+    ) -> None:
+        if poly.degree == 1 and lo is not hi and isinstance(poly, Powers):
             lo = hi = fmpq(-poly.raw[0], poly.raw[1])
-        self.poly, self.bracket, self._extra_bits = poly, (lo, hi), 0
+        self.poly, self.bracket, self._extra_bits, self._guess = poly, (lo, hi), 0, guess
         self._sign_above = sign_above or (lo != hi and poly.sign(hi))
 
     @staticmethod
@@ -119,10 +122,13 @@ class Root:
             x = self._iterate(hull(lo, hi), width, bits, budget)
             if x is None:
                 return False
-            unit = TWO ** (magnitude(x) - bits - 4)
-            below = (nearest(x / unit) - 2) * unit
-            above = below + 4 * unit
-            is_proved = self.poly.ball(arb(below)) * self.poly.ball(arb(above)) < 0
+            # Two units either side of x, cut to a few more bits than are wanted.
+            mantissa, exponent = map(int, x.man_exp())
+            cut = mantissa.bit_length() - bits - 5
+            mantissa = mantissa >> cut if cut > 0 else mantissa << -cut
+            first, last = arb((mantissa - 2, exponent + cut)), arb((mantissa + 2, exponent + cut))
+            is_proved = self.poly.ball(first) * self.poly.ball(last) < 0
+        below, above = first.fmpq(), last.fmpq()
         if is_proved and lo <= below and above <= hi:
             self.bracket = (below, above)
             return True
@@ -130,9 +136,12 @@ class Root:
         self.side(above)
         return is_narrow(*self.bracket, bits)
 
-    def _iterate(self, whole: arb, width: int, bits: int, budget: Budget) -> fmpq | None:
-        """Where Newton's method seems to converge, from the middle of a bracket of width 2^width."""
+    def _iterate(self, whole: arb, width: int, bits: int, budget: Budget) -> arb | None:
+        """Where Newton's method seems to converge, from the guess or the middle of a bracket of width 2^width."""
         x, value, slope = whole.mid(), self.poly.ball, self.poly.derivative.ball
+        guess, self._guess = self._guess, None
+        if guess and whole.contains(start := arb(guess).mid()):
+            x = start
         # After a step s the error is about s^2/2^width, so a step above this is not the last.
         large = arb((1, (ball_magnitude(whole) - bits + width) // 2))
         for _ in range(10 + bits.bit_length()):
@@ -150,7 +159,7 @@ class Root:
             if step.rel_accuracy_bits() < 4 and moved >= enough:
                 break
             if min(2 * moved - width + 4, moved) < enough:
-                return x.fmpq()
+                return x
         else:
             return None
         # Cancellation left too little of the step.

@@ -69,6 +69,8 @@ class TrigPolynomial:
 
     def shifted_by_quarter(self) -> TrigPolynomial:
         """The function at u + pi/2. With cas = cos + sin, cas(v + pi/2) = cas(-v)."""
+        if not self.order:
+            return self
         c, n = self.raw.numer(), self.order
         coefficients = [(c[n + k], -c[n - k], -c[n + k], c[n - k])[k % 4] for k in range(-n, n + 1)]
         return TrigPolynomial(fmpq_poly(fmpz_poly(coefficients), self.raw.denom()), n)
@@ -87,6 +89,8 @@ class TrigPolynomial:
 
     def in_half_tangent(self, budget: Budget) -> fmpq_poly:
         """(1 + t^2)^order times the function, as a polynomial in t = tan(angle/2)."""
+        if not self.order:
+            return self.raw
         # e^(i angle) = (1 + w)/(1 - w) = 2/(1 - w) - 1 with w = it; the parts even and odd in w are both real in t.
         numerator = Powers(self.raw.numer())
         afford_shift(budget, 2 * self.order * (numerator.height + 4 * self.order))

@@ -138,9 +138,8 @@ def _convex(state: CellSearchState, cell: Cell, model: TaylorModel, curvature: I
         return []
     minimiser = LocalMinimiser(IsolatedZero(cell.piece, 1, cell.inner, curvature + curvature, cell.bits))
     minimiser.zero.start_at((model.centre + offset).mid())
+    minimiser.step()
     while not minimiser.values.lo > state.upper and minimiser.zero.accuracy() < _FIRST_BITS:
-        minimiser.step()
-    if not minimiser.values.is_finite:
         minimiser.step()
     state.admit(minimiser)
     return []
@@ -148,7 +147,7 @@ def _convex(state: CellSearchState, cell: Cell, model: TaylorModel, curvature: I
 
 def _lowest_offset(model: TaylorModel) -> arb:
     """A guess at the minimiser of a convex model by Newton's method, as an offset within the cell."""
-    slope = model.polynomial.derivative()
+    slope = model.coefficient(1)
     curvature, t = slope.derivative(), _ZERO
     for _ in range(_GUESS_STEPS):
         t = (t - slope(t) / curvature(t)).mid()
@@ -157,8 +156,7 @@ def _lowest_offset(model: TaylorModel) -> arb:
 
 def _degenerate(state: CellSearchState, cell: Cell, model: TaylorModel) -> list[Cell] | None:
     """The tests for a cell that slope and curvature may never settle: plateaus, plain intervals and flat points."""
-    piece = cell.piece
-    if model.polynomial[1].contains(0) and model.polynomial[2].contains(0) and settle_plateau(state, cell):
+    if _seems_constant(model) and settle_plateau(state, cell):
         return []
     if state.context.work > _EASY_WORK and cell.model is None and cell.depth % 2 == 0:
         state.interval_failures += 1
@@ -168,12 +166,25 @@ def _degenerate(state: CellSearchState, cell: Cell, model: TaylorModel) -> list[
                 state.interval_failures = 0
                 return parts
     for point in (cell.left, cell.right):
-        if point is not None and cell.depth > 1 and point.is_stationary(piece, cell.bits, state.upper):
+        if point is not None and cell.depth > 1 and _is_stationary_end(state, cell, model, point):
             return [] if settle_by_germs(state, cell) else None
     # Depth suggests a flat point, unless intervals keep failing: then many local minima keep whole levels unsettled.
     is_due = _is_flat_level(cell) and (state.interval_failures < _MAX_INTERVAL_FAILURES or cell.depth > _CROWDED_DEPTH)
     point = _flat_point(cell, model, state.upper) if cell.stalls >= _FLAT_STALLS or is_due else None
     return None if point is None else state.cut(cell, point)
+
+
+def _is_stationary_end(state: CellSearchState, cell: Cell, model: TaylorModel, end: ExactPoint) -> bool:
+    """Whether the slope seems to vanish at an end. The model mostly shows that it does not."""
+    if model.coefficient(1)(end.ball() - model.centre) != _ZERO:
+        return False
+    return end.is_stationary(cell.piece, cell.bits, state.upper)
+
+
+def _seems_constant(model: TaylorModel) -> bool:
+    """Whether every derivative in the model may be 0, as on a plateau."""
+    polynomial = model.polynomial
+    return polynomial[1].contains(_ZERO) and all(c.contains(_ZERO) for c in polynomial.coeffs()[2:])
 
 
 def _is_flat_level(cell: Cell) -> bool:

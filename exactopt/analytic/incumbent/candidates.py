@@ -50,10 +50,8 @@ class PointValue:
         with precision(bits):
             series = None
             if self.point is not None:
-                self._near = self.point.interval()
-            if self._form is None and self.point is not None:
-                series = self.piece.series(self.point.ball(), 1, bits)
-                if series is None:
+                self._near = Interval.around(x := self.point.ball())
+                if self._form is None and (series := self.piece.series(x, 1, bits)) is None:
                     self._form = self._exact_at(self.point)
             ball = series[0] if self._form is None and series is not None else self._form.ball()  # type: ignore[union-attr]
             self.values = self.values.within(Interval.around(ball))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from flint import arb
 
 from exactopt.algebra.normal_form.forms import Undecided
@@ -17,7 +19,7 @@ _OFF_CENTRE = arb(0.4871379812653117)
 """Cuts avoid round numbers, where users' functions have their special points."""
 _NEAR_ONE = arb(0.9742759625306234)
 """Where a long cell around 0 is cut, so that the part near 0 is split off."""
-_TWO = arb(2)
+_ZERO, _TWO = arb(0), arb(2)
 _ROOM_BITS = 48
 """A cell's width must exceed the rounding error of its ends by so many bits."""
 _MAX_EXTREME_DEPTH = 24
@@ -88,7 +90,7 @@ class Cell:
             is_cramped = False
         else:
             is_cramped = not (hi - lo) * _room(self.bits) > abs(lo)
-        if (self.left or self.right) and self.span.is_finite and not is_cramped:
+        if (self.left or self.right) and not is_cramped and self.span.is_finite:
             # An end near 0 may have no correct bit. The middle of the span must still be a point of the cell.
             is_cramped = not (hi - lo) * _MAX_SPAN_RATIO > self.span.hi - self.span.lo
         if is_cramped:
@@ -109,9 +111,9 @@ class Cell:
     def cut_point(self) -> arb:
         """An exact number well inside. Across many binary orders, it is the exponent that is halved."""
         lo, hi = self.inner.lo, self.inner.hi
-        if lo >= 0:
+        if lo >= _ZERO:
             return _between(lo, hi)
-        if hi <= 0:
+        if hi <= _ZERO:
             return negated(_between(negated(hi), negated(lo)))
         if hi - lo < _LARGE:
             return _between(lo, hi, geometric=False)
@@ -173,9 +175,11 @@ def _between(lo: arb, hi: arb, *, geometric: bool = True) -> arb:
     return cut if not cut.is_zero() else (hi * _OFF_CENTRE).mid()
 
 
+@lru_cache(maxsize=16)
 def _room(bits: int) -> arb:
     return _TWO ** (bits - _ROOM_BITS)
 
 
+@lru_cache(maxsize=16)
 def _overlap(bits: int) -> arb:
     return _TWO ** (4 - bits)

@@ -6,7 +6,7 @@ from flint import arb
 
 from exactopt.algebra.normal_form.forms import Undecided
 from exactopt.analytic.partition.pieces import ROUGH_BITS, Piece
-from exactopt.arithmetic.interval import Interval, magnitude, up
+from exactopt.arithmetic.interval import Interval, down, magnitude, up
 from exactopt.arithmetic.precision import precision
 
 _LONG_BITS = 512
@@ -14,6 +14,7 @@ _LONG_BITS = 512
 _MIN_RESIDUAL_BITS = 4
 """A residual with fewer correct bits is mostly rounding error, so the precision is raised."""
 _GUARD_BITS = 32
+_ZERO, _NAN = arb(0), arb.nan()
 
 
 class IsolatedZero:
@@ -27,12 +28,13 @@ class IsolatedZero:
     def __init__(self, piece: Piece, order: int, span: Interval, slope: Interval, bits: int) -> None:
         self.piece, self.order, self.span, self.bits = piece, order, span, bits
         self.bracket, self.slope = span, slope
-        self._rising, self._least_slope = slope.lo > 0, abs(slope).lo
+        self._rising, self._least_slope = slope.lo > _ZERO, abs(slope).lo
         with precision(bits):
             self.x = ((span.lo + span.hi) / 2).mid()
             self._width = self._stride = (span.hi - span.lo).upper()
-        self.value, self.distance, self.residual = arb.nan(), self._width, arb.nan()
+        self.value, self.distance, self.residual = _NAN, self._width, _NAN
         self._next = self.x
+        self._accuracy: float | None = None
 
     def start_at(self, guess: arb) -> None:
         """Take the first step from a guess, if that lies in the span."""
@@ -44,22 +46,23 @@ class IsolatedZero:
         context = self.piece.context
         context.budget.check()
         x = self._next
-        with precision(self.bits):
+        with precision(self.bits, self.order + 2):
             slope = self._slope_around(x) if self.bits > _LONG_BITS else None
             series = self.piece.series(x, self.order + (2 if slope is None else 1), self.bits)
-            g = arb.nan() if series is None else series[self.order]
+            g = _NAN if series is None else series[self.order]
             if series is not None and g.is_finite():
                 self.x, self.value, self.residual = x, series[0], g
                 self.distance = up(g.abs_upper() / self._least_slope)
-                self.bracket = self.bracket.within(Interval((x - self.distance).lower(), (x + self.distance).upper()))
-                if g > 0 or g < 0:
-                    lo, hi = self.bracket.lo, self.bracket.hi
-                    self.bracket = Interval(lo, min(x, hi)) if (g > 0) == self._rising else Interval(max(x, lo), hi)
+                # The sign of g, if it has one, says on which side of x the zero lies.
+                is_past, is_short = (g > _ZERO, g < _ZERO) if self._rising else (g < _ZERO, g > _ZERO)
+                near = Interval(x if is_short else down(x - self.distance), x if is_past else up(x + self.distance))
+                self.bracket = self.bracket.within(near)
                 if slope is None:
                     slope = series[self.order + 1] * (self.order + 1)
                 else:
                     self.bracket = self.bracket.within(Interval.around(x - g / slope))
                 self._advance(x, (g / slope).mid())
+                self._accuracy = self._measured()
         if not g.is_zero() and (g.rel_accuracy_bits() < _MIN_RESIDUAL_BITS or self._next == x):
             self.raise_precision()
 
@@ -91,12 +94,17 @@ class IsolatedZero:
 
     def accuracy(self) -> float:
         """The bits to which the zero is known: relative to its size, or to the span if it may be 0."""
+        if self._accuracy is None:
+            with precision(ROUGH_BITS):
+                self._accuracy = self._measured()
+        return self._accuracy
+
+    def _measured(self) -> float:
         lo, hi = self.bracket.lo, self.bracket.hi
         if lo == hi:
             return float("inf")
-        with precision(ROUGH_BITS):
-            error = magnitude((hi - lo).upper())
-        if lo > 0 or hi < 0:
+        error = magnitude((hi - lo).upper())
+        if lo > _ZERO or hi < _ZERO:
             return magnitude(lo) - error
         return (min(magnitude(self._width), 0) - error) / 2
 

@@ -13,7 +13,7 @@ from exactopt.algebra.normal_form.forms import Form, Undecided
 from exactopt.algebra.normal_form.identities import is_identity, vanishes_near
 from exactopt.algebra.normal_form.values import form_of, is_too_long
 from exactopt.arithmetic.interval import Enclosure, Interval
-from exactopt.arithmetic.precision import bits_for, precision
+from exactopt.arithmetic.precision import bits_for, is_working_at, precision
 from exactopt.model.budget import Budget
 from exactopt.model.evaluation.derivative import derivative
 from exactopt.model.evaluation.intervals import enclose_nodes
@@ -68,7 +68,7 @@ class Piece:
         self._may_be_constant = True
         self._negated: Piece | None = None
         self.nodes = postorder(expr)
-        self.has_branches = any(item.op in PIECEWISE for item in self.nodes)
+        self.has_branches = not PIECEWISE.isdisjoint([item.op for item in self.nodes])
 
     @cached_property
     def program(self) -> SeriesProgram:
@@ -77,6 +77,8 @@ class Piece:
 
     def series(self, x: arb, terms: int, bits: int) -> arb_series | None:
         """The Taylor series on a ball, if it is proved analytic there."""
+        if is_working_at(bits, terms):
+            return self.program.run([arb_series([x, _ONE])], bits, terms)
         with precision(bits, terms):
             return self.program.run([arb_series([x, _ONE])], bits, terms)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 from flint import arb, arb_poly, arb_series, fmpq, fmpq_poly, fmpz_poly
@@ -13,12 +14,14 @@ from exactopt.arithmetic.pacing import paced
 from exactopt.arithmetic.precision import precision, working_bits
 from exactopt.model.coefficients import Polynomial, rationals
 from exactopt.model.evaluation.intervals import chebyshev_sum_of, enclose
-from exactopt.model.expression import Expr, const, postorder
+from exactopt.model.expression import Expr, postorder
 from exactopt.model.functions import FUNCTIONS
 
 _ONE = arb(1)
 _MAX_GATHERED_DEGREE = 200
 """A polynomial of higher degree is evaluated as it is written."""
+_MAX_HORNER_DEGREE = 3
+"""Up to this degree, Horner's rule on series is quicker than a Taylor shift."""
 _MAX_CACHED = 16
 """The pairs of precision and length for which a program keeps its constants as balls."""
 _PER_OPERATION = 64
@@ -38,7 +41,7 @@ class SeriesProgram:
     def __init__(self, expr: Expr, variables: Sequence[str], cancelled: Mapping[Expr, int] | None = None) -> None:
         self._size, self._cancelled = len(variables), cancelled or {}
         self._steps: list[tuple[int, Callable[..., Any], int, int | tuple[int, ...] | None]] = []
-        self._constants: list[tuple[int, Expr | fmpq_poly]] = []
+        self._constants: list[tuple[int, Expr | fmpq | fmpq_poly]] = []
         self._loaded: dict[tuple[int, int], list[Any]] = {}
         self._slots: dict[Expr, int] = {}
         nodes = postorder(expr)
@@ -46,7 +49,7 @@ class SeriesProgram:
         needed = {expr}
         for item in reversed(nodes):
             if item in needed and not item.is_constant and item not in self._polynomials:
-                needed.update(arg for arg in item.args if item.op != "add" or arg not in self._polynomials)
+                needed.update([a for a in item.args if a not in self._polynomials] if item.op == "add" else item.args)
         for item in nodes:
             if item in needed:
                 self._slots[item] = variables.index(item.value) if item.op == "var" else self._compile(item)
@@ -75,7 +78,7 @@ class SeriesProgram:
                 continue
             if second is None:
                 values[slot] = rule(u)
-            elif isinstance(second, tuple):
+            elif not isinstance(second, int):
                 values[slot] = rule(u, *[values[place] for place in second])
             elif (v := values[second]) is not None:
                 values[slot] = rule(u, v)
@@ -87,10 +90,10 @@ class SeriesProgram:
         """The slots with the constants filled in, at the working precision. An undefined constant stays `None`."""
         values: list[Any] = [None] * self._size
         for slot, item in paced(self._constants):
-            if isinstance(item, fmpq_poly):
+            if isinstance(item, fmpq):
+                values[slot] = arb_series([arb(item)])
+            elif isinstance(item, fmpq_poly):
                 values[slot] = arb_poly(item)
-            elif item.op == "const":
-                values[slot] = arb_series([arb(item.value)])
             elif (found := enclose(item, {})).defined and found.values is not None:
                 values[slot] = arb_series([found.values.ball()])
         if len(self._loaded) >= _MAX_CACHED:
@@ -98,7 +101,7 @@ class SeriesProgram:
         self._loaded[bits, terms] = values
         return values
 
-    def _constant(self, item: Expr | fmpq_poly) -> int:
+    def _constant(self, item: Expr | fmpq | fmpq_poly) -> int:
         self._constants.append((self._size, item))
         self._size += 1
         return self._size - 1
@@ -115,17 +118,23 @@ class SeriesProgram:
         return total
 
     def _polynomial(self, polynomial: fmpq_poly) -> int:
-        if polynomial.degree() > 1:
+        if polynomial.degree() > _MAX_HORNER_DEGREE:
             return self._step(_polynomial_at, 0, self._constant(polynomial))
         if polynomial.degree() < 1:
-            return self._constant(const(polynomial[0]))
-        slot = 0 if polynomial[1] == 1 else self._step(operator.mul, 0, self._constant(const(polynomial[1])))
-        return self._step(operator.add, slot, self._constant(const(polynomial[0]))) if polynomial[0] else slot
+            return self._constant(polynomial[0])
+        constant, *middle, leading = polynomial.coeffs()
+        slot = 0 if leading == 1 else self._step(operator.mul, 0, self._constant(leading))
+        for coefficient in reversed(middle):
+            slot = self._step(operator.mul, self._plus(slot, coefficient), 0)
+        return self._plus(slot, constant)
+
+    def _plus(self, slot: int, number: fmpq) -> int:
+        return self._step(operator.add, slot, self._constant(number)) if number else slot
 
     def _compile(self, item: Expr) -> int:
         """Add the steps for a node, and return the slot of its series."""
         if item.is_constant:
-            return self._constant(item)
+            return self._constant(item.value if item.op == "const" else item)
         if item in self._polynomials:
             return self._polynomial(self._polynomials[item])
         if item.op == "add":
@@ -133,7 +142,7 @@ class SeriesProgram:
             if gathered := [self._polynomials[arg] for arg in item.args if arg in self._polynomials]:
                 slots.append(self._polynomial(sum(gathered[1:], gathered[0])))
             return self._fold(operator.add, slots)
-        first, *others = (self._slots[arg] for arg in item.args)
+        first, *others = map(self._slots.__getitem__, item.args)
         if order := self._cancelled.get(item):
             return self._step(lambda *parts: _divide(*(arb_series(u.coeffs()[order:]) for u in parts)), first, *others)
         if item.op in _BINARY:
@@ -170,15 +179,14 @@ def _gather(nodes: list[Expr]) -> dict[Expr, fmpq_poly]:
             ):
                 found[item] = found[args[0]] ** item.value
                 monomials.add(item)
-        elif op in ("add", "mul") and all(arg in found for arg in args):
-            total, sums = found[args[0]], sum(arg not in monomials for arg in args)
-            if op == "mul" and (sums > 1 or sum(found[arg].degree() for arg in args) > _MAX_GATHERED_DEGREE):
-                continue
-            for arg in args[1:]:
-                total = total + found[arg] if op == "add" else total * found[arg]
-            found[item] = total
-            if op == "mul" and not sums:
-                monomials.add(item)
+        elif op == "add" and all(map(found.__contains__, args)):
+            found[item] = reduce(operator.add, map(found.__getitem__, args))
+        elif op == "mul" and all(map(found.__contains__, args)):
+            factors, sums = [found[arg] for arg in args], len(args) - sum(map(monomials.__contains__, args))
+            if sums <= 1 and sum(map(fmpq_poly.degree, factors)) <= _MAX_GATHERED_DEGREE:
+                found[item] = reduce(operator.mul, factors)
+                if not sums:
+                    monomials.add(item)
     return found
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from exactopt.algebra.univariate.rational_function import RationalFunction
 from exactopt.algebra.univariate.roots import Root
 from exactopt.algebra.univariate.trigonometric import TrigPolynomial
 from exactopt.arithmetic.precision import precision
-from exactopt.arithmetic.rationals import ONE, TWO, magnitude, nearest
+from exactopt.arithmetic.rationals import HALF, ONE, TWO, ZERO, magnitude, nearest
 from exactopt.polynomial.methods.derivation import Derivation
 
 if TYPE_CHECKING:
@@ -66,10 +67,10 @@ def trig_candidates(
 
     It holds on any interval between the outer and the inner pair of `ends`.
     """
-    search = _CriticalPointSearch(function, slope, derivation)
     if 2 * trig.order < MIN_SIEVE_DEGREE:
-        return search.by_isolation(ends[0], ends[-1])
-    return search.by_half_tangent(trig, ends)
+        # The denominator is a power of 1 + t^2, so the slope has the sign of the derivative.
+        return _rising(isolate(slope, ends[0], ends[-1], derivation.budget), slope)
+    return _CriticalPointSearch(function, slope, derivation).by_half_tangent(trig, ends)
 
 
 class _CriticalPointSearch:
@@ -79,13 +80,11 @@ class _CriticalPointSearch:
         self.function, self.slope, self.derivation, self.budget = function, slope, derivation, derivation.budget
 
     def by_isolation(self, lo: fmpq, hi: fmpq) -> list[Root]:
-        """Every critical point in [lo, hi]; for a polynomial, only those that can be local minimisers."""
-        roots = isolate(self.slope, lo, hi, self.budget)
-        if not self.function.is_polynomial:
-            return roots
-        # A minimum is where the derivative goes from negative to positive.
-        signs = self.slope.sign
-        return [root for root in roots if signs(root.bracket[0]) <= 0 <= signs(root.bracket[1])]
+        """The critical points in [lo, hi]; unless a pole is multiple, only those that can be local minimisers."""
+        roots, bottom = isolate(self.slope, lo, hi, self.budget), self.function.bottom
+        # With no multiple pole, the slope is the derivative times a positive multiple of the denominator's square.
+        is_signed = self.function.is_polynomial or bottom.squarefree(self.budget) is bottom
+        return _rising(roots, self.slope) if is_signed else roots
 
     def by_cosine(self, lo: fmpq, hi: fmpq, zooms: int = _MAX_ZOOMS) -> list[Root]:
         """Sift a polynomial in the angle u, with x = middle + half * cos(u)."""
@@ -111,7 +110,8 @@ class _CriticalPointSearch:
             a = lo if run.last == cells[-1] else max(lo, middle + half * _edge(_cosine, run.last, points))
             b = hi if run.first == cells[0] else min(hi, middle + half * _edge(_cosine, run.first - 1, points))
             if run.is_convex or not (zooms and isinstance(top, Powers) and 0 < 4 * (b - a) < hi - lo):
-                found += self._in_run(run, a, b)
+                guess = None if run.guess is None else middle + half * fmpq(*math.cos(run.guess).as_integer_ratio())
+                found += self._in_run(run, a, b, guess)
             else:
                 # Expanding exactly on a shorter interval gives the floats a finer scale.
                 a, b = _rounded_out(a, b, lo, hi)
@@ -130,7 +130,8 @@ class _CriticalPointSearch:
         for run in runs:
             a = lo if run.first == cells[0] else max(lo, _edge(_half_tangent, run.first - 1, points))
             b = hi if run.last == cells[-1] else min(hi, _edge(_half_tangent, run.last, points))
-            found += self._in_run(run, a, b)
+            guess = None if run.guess is None else fmpq(*math.tan(run.guess / 2).as_integer_ratio())
+            found += self._in_run(run, a, b, guess)
         return found
 
     def _sift(
@@ -155,7 +156,7 @@ class _CriticalPointSearch:
         self.derivation.bound_part(lower * scale if is_all else None, None if upper is None else upper * scale)
         return runs, cells, points
 
-    def _in_run(self, run: Run, lo: fmpq, hi: fmpq) -> list[Root]:
+    def _in_run(self, run: Run, lo: fmpq, hi: fmpq, guess: fmpq | None) -> list[Root]:
         """The critical points in a run of surviving cells, which covers [lo, hi]."""
         self.budget.check()
         if lo >= hi:
@@ -166,13 +167,18 @@ class _CriticalPointSearch:
         below, above = self.slope.sign(lo), self.slope.sign(hi)
         if not below or not above:
             return [Root.of(hi if below else lo)]
-        return [Root(self.slope, lo, hi, above)] if below != above else []
+        return [Root(self.slope, lo, hi, above, guess)] if below != above else []
+
+
+def _rising(roots: list[Root], slope: Powers | ChebyshevSeries) -> list[Root]:
+    """The roots that can be local minimisers: there the derivative, whose sign the slope has, goes from - to +."""
+    return [root for root in roots if slope.sign(root.bracket[1]) >= 0 >= slope.sign(root.bracket[0])]
 
 
 def _arccosine(x: fmpq) -> arb | fmpq:
     """In turns."""
-    if abs(x) == 1:
-        return (1 - x) / 4
+    if abs(x) == ONE:
+        return ZERO if x == ONE else HALF
     with precision(64 + x.height_bits()):
         return arb(x).acos() / (2 * arb.pi())
 

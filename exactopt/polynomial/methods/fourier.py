@@ -5,7 +5,6 @@ relies only on IEEE sums and products, in any order, fused or not.
 """
 
 import functools
-import math
 
 import numpy as np
 from flint import arb, fmpq
@@ -16,14 +15,17 @@ from exactopt.model.budget import Budget
 ERROR = 2.0**-44
 """Each computed sum is within this fraction of the sum of the sizes of its terms.
 
-With u = 2^-53, a root of unity is within 6u. In the FFT a term passes at most 21 stages of a product (3u) by a root
-and a sum (u), which makes 210u. The direct sum of 128 real products errs by less than 135u times sqrt(2).
+With u = 2^-53, a root of unity is within 6u. In the FFT a term passes at most 6 stages. Each has a product (3u) by a
+root, and a sum of 16 products by roots, whose parts are sums of 32 real products (33u times sqrt(2)); that makes 372u
+in all. The direct sum of 128 real products errs by less than 135u times sqrt(2).
 """
 
 _DIRECT_TERMS = 64
 """Up to this many terms, a product of matrices is quicker than the FFT. `ERROR` rests on it."""
-_CHUNK = 2**17
-"""The entries that are transformed at once, which bounds the memory."""
+_RADIX = 16
+"""Of the FFT. `ERROR` rests on it too."""
+_CHUNK = 2**13
+"""The entries that are transformed at once, which then stay in the cache."""
 
 
 def grid_sums(rows: np.ndarray, points: int, kept: int, budget: Budget) -> np.ndarray:
@@ -57,22 +59,18 @@ def _table(points: int) -> np.ndarray:
 
 
 def _transform(rows: np.ndarray, points: int, budget: Budget) -> np.ndarray:
-    """The radix-2 FFT. At each stage `data[:, j, m]` is the j-th sum over the terms that are m modulo `width`."""
+    """Cooley and Tukey's FFT. At each stage `data[m, j]` is the j-th sum over the terms that are m modulo `width`."""
     count, terms = rows.shape
     roots = _roots_of_unity(points)
-    width = 1 << math.ceil(math.log2(terms))
-    data = np.zeros((count, points // width, width), complex)
-    data[:, :, :terms] = rows[:, None, :]
-    # NumPy is quick only along a long last axis, so the two axes trade places half way.
-    while width > 32:
-        budget.check()
-        width //= 2
-        odd = data[:, :, width:] * roots[: points // 2 : width, None]
-        data = np.concatenate((data[:, :, :width] + odd, data[:, :, :width] - odd), axis=1)
-    data = data.transpose(0, 2, 1).copy()
+    width = 1 << (terms - 1).bit_length()
+    data = np.zeros((width, 1, count), complex)
+    data[:terms, 0] = rows.T
     while width > 1:
         budget.check()
-        width //= 2
-        odd = data[:, width:] * roots[: points // 2 : width].copy()
-        data = np.concatenate((data[:, :width] + odd, data[:, :width] - odd), axis=2)
-    return data[:, 0]
+        radix, sums = min(width, _RADIX), points // width
+        width //= radix
+        steps = np.arange(radix)[:, None]
+        turned = data.reshape(radix, width, -1, count) * roots[steps * width * np.arange(sums)][:, None, :, None]
+        matrix = roots[steps * steps.T % radix * (points // radix)]
+        data = matrix @ turned.reshape(radix, width, -1).transpose(1, 0, 2)
+    return data.reshape(points, count).T

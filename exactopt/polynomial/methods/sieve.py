@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from exactopt.polynomial.methods.fourier import ERROR, grid_sums
 
 _TERMS = 12
 """Of the Taylor polynomial on a cell. With them the remainder is about as small as the rounding."""
+_GUESS_STEPS = 3
+"""Of Newton's method on that polynomial."""
 _KEPT_BITS = 200
 """Longer coefficients are cut to this before they become doubles."""
 _REACH = 4
@@ -30,11 +32,15 @@ _TAILS = np.array([[math.comb(j, order) * (j >= first) for j in range(_TERMS)] f
 
 
 class Run(NamedTuple):
-    """Neighbouring cells that survive. If g'' > 0 on them all, it has at most one critical point there."""
+    """Neighbouring cells that survive. If g'' > 0 on them all, it has at most one critical point there.
+
+    `guess` is then an angle near that point, to about the accuracy of doubles. It proves nothing.
+    """
 
     first: int
     last: int
     is_convex: bool
+    guess: float | None
 
 
 class Sifted(NamedTuple):
@@ -74,8 +80,17 @@ def sift(cosines: list[fmpz], sines: list[fmpz], cells: range, inside: range, bu
             upper = least + slack
         # Where g is monotone or strictly concave it has no local minimum.
         if abs(slope) <= slope_spread and curvature >= -curvature_spread:
-            alive.append((cell + cells.start, least - slack, curvature > curvature_spread))
-    runs = _runs([(cell, is_convex) for cell, least, is_convex in alive if least <= upper])
+            alive.append((cell + cells.start, least - slack, curvature > curvature_spread, slope, curvature))
+    runs: list[Run] = []
+    for cell, least, is_convex, slope, curvature in alive:
+        if least <= upper:
+            first, guess = cell, None
+            if runs and runs[-1].last == cell - 1:
+                first, _, was_convex, guess = runs.pop()
+                is_convex = is_convex and was_convex
+            if is_convex and guess is None and abs(slope) < 2 * curvature:
+                guess = (math.tau * cell + _REACH * _lowest(terms[:, cell - cells.start].tolist())) / points
+            runs.append(Run(first, cell, is_convex, guess))
     above = None if upper == math.inf else fmpq(*upper.as_integer_ratio()) * unit + cosines[0]
     return Sifted(runs, fmpq(*floor.as_integer_ratio()) * unit + cosines[0], above)
 
@@ -86,7 +101,7 @@ def _scaled(cosines: list[fmpz], sines: list[fmpz]) -> tuple[np.ndarray, fmpq]:
     height = max(map(int.bit_length, integers))
     dropped = max(height - _KEPT_BITS, 0)
     scale = 2.0 ** (dropped - height)
-    floats = np.array([(c >> dropped) * scale for c in integers])
+    floats = np.array([c >> dropped for c in integers] if dropped else integers, float) * scale
     return floats[: len(cosines)] - 1j * floats[len(cosines) :] if sines else floats, TWO**height
 
 
@@ -121,15 +136,17 @@ def _least_of_parabola(a: float, b: float, c: float) -> float:
     return a - b * (b / (4 * c)) if abs(b) < 2 * c else a - abs(b) + c
 
 
-def _runs(cells: Iterable[tuple[int, bool]]) -> list[Run]:
-    """Cells in order, each with whether g is convex on it, grouped into runs of neighbours."""
-    runs: list[Run] = []
-    for cell, is_convex in cells:
-        if runs and runs[-1].last == cell - 1:
-            runs[-1] = Run(runs[-1].first, cell, runs[-1].is_convex and is_convex)
-        else:
-            runs.append(Run(cell, cell, is_convex))
-    return runs
+def _lowest(terms: list[float]) -> float:
+    """Near where a convex polynomial is least for -1 <= s <= 1, by Newton's method from the vertex of its parabola."""
+    s, slopes = -terms[1] / (2 * terms[2]), [j * terms[j] for j in range(_TERMS - 1, 0, -1)]
+    for _ in range(_GUESS_STEPS):
+        slope = curvature = 0.0
+        for coefficient in slopes:
+            slope, curvature = slope * s + coefficient, curvature * s + slope
+        if not abs(slope) < curvature:
+            break
+        s -= slope / curvature
+    return s
 
 
 def low_minima(coefficients: Sequence[float], count: int) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from exactopt.algebra.univariate.extended_reals import (
     EnclosedConstant,
@@ -22,6 +22,7 @@ from exactopt.algebra.univariate.extended_reals import (
     sorted_points,
 )
 from exactopt.algebra.univariate.roots import Root
+from exactopt.arithmetic.precision import precision
 from exactopt.model.budget import Budget
 from exactopt.model.expression import ONE, PI, ZERO, Expr, add, call, linear_terms
 from exactopt.model.problem import Range
@@ -74,7 +75,7 @@ class CircleChart:
         return self._greatest if self._direction(branch) > 0 else self._least
 
     def _end(self, x: Expr, is_open: bool, is_last: bool, budget: Budget) -> _End:
-        terms, offset = linear_terms(x * self.scale.rate)
+        terms, offset = ({}, x.value * self.scale.rate) if x.op == "const" else linear_terms(x * self.scale.rate)
         # u = turns * pi + rest.
         if self.scale.has_pi:
             turns, terms = offset, {PI * term: weight for term, weight in terms.items()}
@@ -82,10 +83,9 @@ class CircleChart:
             turns, terms = fmpq(terms.pop(PI, 0)), terms | {ONE: offset}
         turns -= self.scale.phase
         terms = {term: weight for term, weight in terms.items() if weight}
-        rest = add(*(term * weight for term, weight in terms.items()))
-        if terms and any(EnclosedConstant(rest).bracket):
-            position = rest / PI + turns
-            branch = _branch_around(position if self.scale.is_even else (position + 1) / 2, budget)
+        rest = EnclosedConstant(add(*[term * weight for term, weight in terms.items()]))
+        if any(rest.bracket):
+            branch = _branch_around(rest, *((turns, 1) if self.scale.is_even else (turns + 1, 2)), budget)
             t = self._transcendental(terms, turns)
             try:
                 return _End(x, branch, EnclosedConstant(t) if terms.keys() == {ONE} else point_of(t, budget), is_open)
@@ -108,7 +108,10 @@ class CircleChart:
             *(term * (flip * weight / 2) for term, weight in terms.items()), PI * (flip * turns / 2 - fmpq(quarters, 4))
         )
         half = call("tan", angle)
-        tangent = (half, (1 + half) / (1 - half), -1 / half, (half - 1) / (half + 1))[quarters % 4]
+        if quarters % 2:
+            tangent = (1 + half) / (1 - half) if quarters % 4 == 1 else (half - 1) / (half + 1)
+        else:
+            tangent = -1 / half if quarters % 4 else half
         return (1 - tangent**2) / (1 + tangent**2) if self.scale.is_even else flip * tangent
 
     def _segments(self, budget: Budget) -> tuple[Segment, ...]:
@@ -159,10 +162,13 @@ class CircleChart:
         return places
 
 
-def _branch_around(position: Expr, budget: Budget) -> int:
-    """The k with k < position < k + 1, or `UndecidedOrder`. At an integer two branches meet."""
-    number = EnclosedConstant(position)
-    rising = precisions(number)
-    while number.bracket[0].q == 1 or number.bracket[0].floor() != number.bracket[1].floor():
-        number.ends(next(rising), budget)
-    return int(number.bracket[0].floor())
+def _branch_around(angle: EnclosedConstant, turns: fmpq, length: int, budget: Budget) -> int:
+    """The k with k < (angle/pi + turns)/length < k + 1, or `UndecidedOrder`. At an integer two branches meet."""
+    rising = precisions(angle)
+    while True:
+        bits = next(rising)
+        angle.ends(bits, budget)
+        with precision(bits + 48):
+            position = (angle.ball() / arb.pi() + turns) / length
+            if not position.contains_integer() and (branch := position.floor().unique_fmpz()) is not None:
+                return int(branch)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_poly, fmpz_poly
 
+from exactopt.algebra.expansion.terms import ARITHMETIC
 from exactopt.algebra.expansion.univariate import chebyshev_sum, rational_function, trigonometric
 from exactopt.algebra.expansion.walk import Quotient
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers
@@ -29,21 +31,27 @@ _MAX_CONVERTED_DEGREE = 32
 
 
 class Reduction(NamedTuple):
-    """`task` is `None` if the function is nowhere defined. `is_cut` says that a hole in the range maps to t = oo."""
+    """`task` is `None` if the function is nowhere defined. `is_cut` says that a hole in the range maps to t = oo.
+
+    `substitution` writes out what t is, for a derivation.
+    """
 
     task: RationalProblem | None
     chart: Chart
     is_cut: bool = False
-    substitution: str = ""
+    substitution: Callable[[], str] | None = None
 
 
 def reduce_problem(problem: Problem, budget: Budget) -> Reduction | None:
     """The problem as a rational one in t; `None` if the function is of another kind, or too costly to expand."""
     root, x, side = problem.objective, var(problem.variables[0]), problem.ranges[0]
     nodes = postorder(root)
-    if any(item.op in ("sin", "cos", "tan") for item in nodes):
+    operations = {item.op for item in nodes}
+    if not operations.isdisjoint(("sin", "cos", "tan")):
         found = trigonometric(root, x, budget)
         return None if found is None else _on_circle(*found, x, side, budget)
+    if not operations <= ARITHMETIC | {"var"}:
+        return None
     sums = [item for item in nodes if item.op == "poly" and item.value.basis == "chebyshev"]
     longest = max(sums, key=lambda item: item.value.degree, default=None)
     if longest is not None and longest.value.degree > _MAX_CONVERTED_DEGREE:
@@ -59,7 +67,7 @@ def reduce_problem(problem: Problem, budget: Budget) -> Reduction | None:
     if quotient is None:
         return None
     reduction = _in_powers(quotient, AffineChart(side, budget, scale, offset), budget)
-    return reduction._replace(substitution=f"t = {brief_text(base)}") if is_moved else reduction
+    return reduction._replace(substitution=lambda: brief_text(base)) if is_moved else reduction
 
 
 def _order(item: Expr) -> int:
@@ -86,7 +94,7 @@ def _as_series(root: Expr, argument: Expr, x: Expr, side: Range, budget: Budget)
     if line is None or trig is None:
         return None
     chart = AffineChart(side, budget, *line)
-    text = "" if argument is x else f"t = {brief_text(argument)}"
+    text = None if argument is x else lambda: brief_text(argument)
     return Reduction(RationalProblem(_series_ratio(trig, budget), chart.segments), chart, False, text)
 
 
@@ -110,7 +118,10 @@ def _on_circle(quotient: Quotient, rate: fmpq, has_pi: bool, x: Expr, side: Rang
     """Reduce by t = cos u or t = sin u where symmetry allows, and otherwise by t = tan(u/2)."""
     quotient, factor = _with_least_period(quotient)
     rate *= factor
-    angle = x * rate * (PI if has_pi else 1)
+
+    def angle(share: fmpq | int) -> str:
+        return brief_text(x * rate * (PI if has_pi else 1) * share)
+
     even, phase = _as_even(quotient), fmpq(0)
     if even is None:
         # A sum of odd sines, such as a square wave's, is even about pi/2.
@@ -118,9 +129,9 @@ def _on_circle(quotient: Quotient, rate: fmpq, has_pi: bool, x: Expr, side: Rang
         even, phase = _as_even(Quotient(top, bottom, tuple(holes))), fmpq(1, 2)
     if even is None:
         reduction = _in_half_tangent(quotient, CircleChart(side, AngleScale(rate, has_pi, False), budget), budget)
-        return reduction._replace(substitution=f"t = tan({brief_text(angle / 2)})")
+        return reduction._replace(substitution=lambda: f"tan({angle(fmpq(1, 2))})")
     reduction = _in_cosine(even, CircleChart(side, AngleScale(rate, has_pi, True, phase), budget), budget)
-    return reduction._replace(substitution=f"t = {'sin' if phase else 'cos'}({brief_text(angle)})")
+    return reduction._replace(substitution=lambda: f"{'sin' if phase else 'cos'}({angle(1)})")
 
 
 def _as_even(quotient: Quotient) -> Quotient | None:
