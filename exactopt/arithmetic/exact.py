@@ -21,6 +21,8 @@ def to_fmpq(number: Any) -> fmpq:
     """
     if isinstance(number, fmpq):
         return number
+    if type(number) is Fraction:
+        return fmpq(*map(int, number.as_integer_ratio()))
     if isinstance(number, (int, fmpz)):
         return fmpq(number)
     if isinstance(number, Fraction | numbers.Rational):
@@ -50,7 +52,9 @@ def in_lowest_terms(top: int, bottom: int) -> Fraction:
 
 def to_extended(number: Any) -> Extended:
     """As `to_fmpq`, but giving a `Fraction` and keeping infinite floats."""
-    return float(number) if isinstance(number, float) and math.isinf(number) else to_fraction(to_fmpq(number))
+    if isinstance(number, float):
+        return float(number) if math.isinf(number) else in_lowest_terms(*number.as_integer_ratio())
+    return to_fraction(to_fmpq(number))
 
 
 def is_less(a: Extended, b: Extended) -> bool:
@@ -82,8 +86,8 @@ def nearest_float(number: fmpq | Extended) -> float:
 
 def float_below(number: fmpq | Extended) -> float:
     """The greatest double that is at most `number`."""
-    exact, near = to_extended(number), nearest_float(number)
-    return near if near <= exact else math.nextafter(near, -math.inf)
+    exact, near = number if type(number) is Fraction else to_extended(number), nearest_float(number)
+    return math.nextafter(near, -math.inf) if is_less(exact, to_extended(near)) else near
 
 
 def float_above(number: fmpq | Extended) -> float:

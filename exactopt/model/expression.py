@@ -322,8 +322,8 @@ def with_args(original: Expr, args: Iterable[Expr]) -> Expr:
     return call(original.op, args[0], original.value)
 
 
-def postorder(*roots: Expr) -> list[Expr]:
-    """Every node under the roots, once, each after its arguments."""
+def postorder(*roots: Expr, through: tuple[str, ...] = ()) -> list[Expr]:
+    """Every node under the roots, once, each after its arguments. It goes only `through` these operations, if given."""
     before_walk()
     order: list[Expr] = []
     seen: set[Expr] = set()
@@ -333,7 +333,7 @@ def postorder(*roots: Expr) -> list[Expr]:
         for child in children:
             if child not in seen:
                 seen.add(child)
-                if child.args:
+                if child.args and (not through or child.op in through):
                     stack.append((child, iter(child.args)))
                     break
                 order.append(child)
@@ -377,7 +377,7 @@ def linear_terms(root: Expr) -> tuple[dict[Expr, fmpq], fmpq]:
     """
     weights, offset = {root: ONE.value}, ZERO.value
     terms: dict[Expr, fmpq] = {}
-    for item in reversed(postorder(root)):
+    for item in reversed(postorder(root, through=("add", "mul"))):
         weight = weights.get(item)
         if weight is None:
             continue

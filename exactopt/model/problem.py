@@ -1,5 +1,6 @@
 """What a proving engine is asked. Engines only minimise: a maximum is asked for as the minimum of -f."""
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -7,7 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 from exactopt.arithmetic.exact import Extended
-from exactopt.model.expression import PI, Expr, call, substitute, var
+from exactopt.model.expression import PI, Expr, call, postorder, substitute, var
 from exactopt.runtime.errors import InternalError
 
 Relation = Literal["<=", "<", "=="]
@@ -102,6 +103,16 @@ class Problem:
         """The objective, then the left side of each constraint."""
         return (self.objective, *[constraint.expr for constraint in self.constraints])
 
+    @cached_property
+    def nodes(self) -> Sequence[Expr]:
+        """The nodes of the formulas, each after its arguments."""
+        return postorder(*self.formulas)
+
+    @cached_property
+    def operations(self) -> frozenset[str]:
+        """The `op` of each node."""
+        return frozenset([item.op for item in self.nodes])
+
     def with_variables(self, variables: Iterable[Variable]) -> "Problem":
         """The same formulas over these variables. After a change of variables, each is new even if its name is not."""
         listed = tuple(variables)
@@ -140,16 +151,18 @@ class Problem:
 
     def with_objective(self, objective: Expr) -> "Problem":
         """Another objective, under the same bounds and constraints."""
-        return replace(self, objective=objective)
+        return self if objective is self.objective else replace(self, objective=objective)
 
     def with_constraints(self, constraints: Iterable[Constraint]) -> "Problem":
         """These constraints in place of the problem's own."""
-        return replace(self, constraints=tuple(constraints))
+        listed = tuple(constraints)
+        is_same = len(listed) == len(self.constraints) and all(map(operator.is_, listed, self.constraints))
+        return self if is_same else replace(self, constraints=listed)
 
     def with_ranges(self, ranges: Iterable[Range]) -> "Problem":
         """The same variables, each with another range."""
-        pairs = zip(self.declarations, ranges, strict=True)
-        return self.with_variables(replace(item, range=side) for item, side in pairs)
+        listed = tuple(side for _, side in zip(self.variables, ranges, strict=True))
+        return self if listed == self.ranges else replace(self, ranges=listed)
 
     def with_range(self, place: int, side: Range) -> "Problem":
         """Another range for the variable in that place."""

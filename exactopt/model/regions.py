@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactopt.arithmetic.exact import Extended, float_above, float_below, to_fraction
+from exactopt.arithmetic.exact import Extended, float_above, float_below, is_less, to_extended, to_fraction
 from exactopt.model.evaluation.constants import constant_ends
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Range
@@ -72,11 +72,7 @@ def clusters(boxes: np.ndarray, cuts: int) -> list[np.ndarray]:
 
 def exact_box(sides: Iterable[Iterable[float]]) -> Box:
     """The box with these floats as its exact ends."""
-    return tuple((_exact(lo), _exact(hi)) for lo, hi in sides)
-
-
-def _exact(end: float) -> Extended:
-    return end if math.isinf(end) else Fraction(end)
+    return tuple([(to_extended(lo), to_extended(hi)) for lo, hi in sides])
 
 
 def float_boxes(boxes: list[Box], size: int) -> np.ndarray:
@@ -86,19 +82,23 @@ def float_boxes(boxes: list[Box], size: int) -> np.ndarray:
 
 def inner_box(ranges: Iterable[Range], bits: int = 64, margin: Fraction = Fraction(0)) -> Box:
     """Ends that lie inward of those of the ranges, and by `margin` more where these are open. They may cross."""
-    return tuple(
-        (
-            -math.inf if side.lo is None else to_fraction(constant_ends(side.lo, bits)[1]) + (side.lo_open and margin),
-            math.inf if side.hi is None else to_fraction(constant_ends(side.hi, bits)[0]) - (side.hi_open and margin),
-        )
-        for side in ranges
-    )
+    sides = []
+    for side in ranges:
+        lo: Extended = -math.inf if side.lo is None else to_fraction(constant_ends(side.lo, bits)[1])
+        hi: Extended = math.inf if side.hi is None else to_fraction(constant_ends(side.hi, bits)[0])
+        sides.append((lo + margin if side.lo_open else lo, hi - margin if side.hi_open else hi))
+    return tuple(sides)
 
 
 def meet(one: Box, other: Box) -> Box | None:
     """The intersection, or `None` if the boxes do not touch."""
-    sides = tuple((max(a, c), min(b, d)) for (a, b), (c, d) in zip(one, other, strict=True))
-    return sides if all(lo <= hi for lo, hi in sides) else None
+    sides = []
+    for (a, b), (c, d) in zip(one, other, strict=True):
+        lo, hi = c if is_less(a, c) else a, d if is_less(d, b) else b
+        if is_less(hi, lo):
+            return None
+        sides.append((lo, hi))
+    return tuple(sides)
 
 
 def hull(boxes: Iterable[Box]) -> Box:
@@ -113,9 +113,10 @@ def width(lower: Extended, upper: Extended) -> Extended:
 
 def is_bounded(box: Box) -> bool:
     """Whether every end is finite."""
-    return not any(isinstance(end, float) for side in box for end in side)
+    return not any(isinstance(lo, float) or isinstance(hi, float) for lo, hi in box)
 
 
 def is_narrow(box: Box, digits: int) -> bool:
     """Whether each side fixes that many digits, counted from the units for a number below 1."""
-    return is_bounded(box) and all((hi - lo) * 10**digits <= max(1, lo, -hi) for lo, hi in box)
+    ratios, scale = ((lo.as_integer_ratio(), hi.as_integer_ratio()) for lo, hi in box), 10**digits
+    return is_bounded(box) and all((r * q - p * s) * scale <= max(q * s, p * s, -r * q) for (p, q), (r, s) in ratios)

@@ -11,21 +11,26 @@ from exactopt.arithmetic.interval import Interval
 from exactopt.arithmetic.precision import precision
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.evaluation.intervals import enclose
-from exactopt.model.expression import Expr, add, call, const, linear_terms, mul, postorder, rewrite, variables_of
+from exactopt.model.expression import Expr, add, call, const, linear_terms, mul, rewrite, variables_of
 from exactopt.model.functions import FUNCTIONS
 from exactopt.model.problem import Problem
 from exactopt.structure.logarithms import log_sum
 
 _MAX_POLES = 12
 """With more poles in its range, a function is left as it is."""
+_WITH_POLES = frozenset(name for name, function in FUNCTIONS.items() if function.poles)
 
 
 def cancel(problem: Problem) -> Problem:
     """The same problem, with x log(x/y), sin(c u)/u and pairs of poles in the forms that intervals bound well."""
-    nodes = postorder(*problem.formulas)
-    if not any(item.op == "div" or item.op == "log" or (item.op == "powi" and item.value < 0) for item in nodes):
+    has_log = "log" in problem.operations
+    has_divisor = any(
+        not item.args[-1].is_constant
+        for item in problem.nodes
+        if item.op == "div" or (item.op == "powi" and item.value < 0)
+    )
+    if not (has_log or has_divisor):
         return problem
-    has_log, has_sine = (any(item.op == op for item in nodes) for op in ("log", "sin"))
     box = dict(zip(problem.variables, outer_box(problem.ranges), strict=True))
 
     def values_of(expr: Expr) -> Interval | None:
@@ -33,7 +38,7 @@ def cancel(problem: Problem) -> Problem:
             return enclose(expr, {name: Interval.between(*box[name]) for name in variables_of(expr)}).values
 
     def cancelled(item: Expr) -> Expr:
-        if item.op not in ("mul", "div") or item.is_constant or not (has_log or has_sine):
+        if item.op not in ("mul", "div") or item.is_constant:
             return item
         factors = product_factors(item)
         return _split_logarithm(factors, values_of) or _pair_sines(factors, values_of) or item
@@ -42,8 +47,10 @@ def cancel(problem: Problem) -> Problem:
         logs = log_sum(problem.objective, lambda u: (values := values_of(u)) is not None and bool(values.lo >= 0))
         if logs.written > len(logs.forms) + 1:
             problem = problem.with_objective(logs.collected())
-    constraints = tuple(replace(c, expr=rewrite(c.expr, cancelled)) for c in problem.constraints)
-    return problem.with_objective(_join_poles(rewrite(problem.objective, cancelled))).with_constraints(constraints)
+    if has_log or "sin" in problem.operations:
+        constraints = tuple(replace(c, expr=rewrite(c.expr, cancelled)) for c in problem.constraints)
+        problem = problem.with_objective(rewrite(problem.objective, cancelled)).with_constraints(constraints)
+    return problem.with_objective(_join_poles(problem.objective))
 
 
 def with_plain_poles(problem: Problem) -> Problem:
@@ -52,7 +59,7 @@ def with_plain_poles(problem: Problem) -> Problem:
     One interval can't hold the values on both sides of a pole. But a bound on a quotient keeps its divisor from 0.
     """
     plain = {}
-    for item in postorder(*problem.formulas):
+    for item in problem.nodes if not _WITH_POLES.isdisjoint(problem.operations) else ():
         poles = FUNCTIONS[item.op].poles if item.op in FUNCTIONS else None
         if poles and poles.recurrence and not item.is_constant:
             box = zip(problem.variables, outer_box(problem.ranges), strict=True)

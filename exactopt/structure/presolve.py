@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from exactopt.model.evaluation.constants import constant_sign
-from exactopt.model.expression import ZERO, Expr, add, const, linear_terms, postorder, substitute, var, variables_of
+from exactopt.model.expression import ZERO, Expr, add, const, linear_terms, substitute, var, variables_of
 from exactopt.model.problem import Constraint, Problem, Range
 from exactopt.structure.cancellation import cancel
 from exactopt.structure.completed_squares import complete_squares, residuals_of
@@ -41,8 +41,10 @@ def presolve(problem: Problem) -> Problem:
 
 def _without_pinched_roots(problem: Problem) -> Problem:
     """With `g == 0` in place of the roots of g, where another root, a constraint or its own form needs g <= 0."""
+    if problem.operations.isdisjoint(("sqrt", "pow")):
+        return problem
     needed, roots = set(problem.formulas), []
-    for item in reversed(postorder(*problem.formulas)):
+    for item in reversed(problem.nodes):
         if item in needed:  # It has a value at every feasible point, which a branch of a `select` need not.
             needed.update(item.args[:1] if item.op == "select" else item.args)
             is_power = item.op == "pow" and item.args[1].op == "const" and item.args[1].value > 0
@@ -55,6 +57,8 @@ def _without_pinched_roots(problem: Problem) -> Problem:
     pinched = [root for root, (key, way) in zip(roots, forms, strict=False) if (key, -way) in known]
     pinched += [root for root in roots if _vanishing_terms(-root.args[0])]
     equalities = (Constraint(root.args[0], "==") for root in pinched)
+    if not pinched:
+        return problem
     # One root may be inside another's argument, whose domain its own equality then keeps.
     return problem.with_constraints((*problem.constraints, *equalities)).substituted(dict.fromkeys(pinched, ZERO))
 

@@ -70,17 +70,26 @@ class Shear:
 
 def find_shear(problem: Problem) -> Shear:
     """A shear that centres the coefficients of the other variables in the sums that hold one; or else the identity."""
-    if not 1 < len(problem.variables) <= _MAX_VARIABLES or (polynomial_degree(problem.objective) or 3) <= 2:
+    if not 1 < len(problem.variables) <= _MAX_VARIABLES:
         return Shear(problem, problem)
     sums: dict[Expr, list[dict[Expr, fmpq]]] = defaultdict(list)
-    nodes = postorder(problem.objective)
-    for arg in dict.fromkeys(arg for item in nodes if not _is_linear(item) for arg in item.args):
-        weights = linear_terms(arg)[0] if _is_linear(arg) else {arg: fmpq(1)}
-        for term in (term for term, weight in weights.items() if term.op == "var" and weight):
+    nodes = postorder(problem.objective) if problem.constraints else problem.nodes
+    args = dict.fromkeys(arg for item in nodes if item.args and not _is_linear(item) for arg in item.args)
+    # A variable that is an argument without any other has a ratio of 0 to each, so there is nothing to centre.
+    alone = {arg for arg in args if arg.op == "var"}
+    for arg in filter(_is_linear, args):
+        if len(alone) == len(problem.variables):
+            break
+        weights = {term: weight for term, weight in linear_terms(arg)[0].items() if term.op == "var" and weight}
+        alone.update(weights if len(weights) == 1 else ())
+        for term in weights:
             sums[term].append(weights)
     for place, x in enumerate(map(var, problem.variables)):
-        offsets = {y: _centre([row.get(y, 0) / row[x] for row in sums[x]]) for y in list(sums) if y is not x}
+        others = [y for y in sums[x][0] if y is not x] if x in sums and x not in alone else []
+        offsets = {y: _centre([row.get(y, 0) / row[x] for row in sums[x]]) for y in others}
         if any(offset and abs(offset) > 1 for offset in offsets.values()):
+            if (polynomial_degree(problem.objective) or 3) <= 2:
+                break
             return _sheared(problem, place, add(*(y * offset for y, offset in offsets.items() if offset)))
     return Shear(problem, problem)
 

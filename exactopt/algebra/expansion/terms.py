@@ -45,10 +45,13 @@ def degree_of(nodes: list[Expr], leaves: dict[Expr, int]) -> int:
 
 def polynomial_degree(root: Expr) -> int | None:
     """The total degree as written, if the expression is a polynomial in its variables with rational coefficients."""
-    nodes = nodes_above(root, lambda item: item.op == "var")
-    if nodes is None or any(item.op == "div" or (item.op == "powi" and item.value < 0) for item in nodes):
-        return None
-    return degree_of(nodes, {item: 1 for item in nodes if item.op == "var"})
+    nodes, leaves = postorder(root), {}
+    for item in nodes:
+        if item.op in ("var", "const"):
+            leaves[item] = int(item.op == "var")
+        elif item.op not in ARITHMETIC or item.op == "div" or (item.op == "powi" and item.value < 0):
+            return None
+    return degree_of(nodes, leaves)
 
 
 def product_factors(root: Expr, *, powers: bool = True) -> Factors:

@@ -106,6 +106,10 @@ class ElementaryField(Tower):
 
     def cos_sin(self, angle: Element) -> tuple[Element, Element]:
         """The cosine and the sine."""
+        if not angle.is_zero and angle.bottom.is_one():
+            turns = angle.top.leading_coefficient()
+            if turns.q == 1 and angle.top == self.pi.top * turns:  # No lattice is needed to see a whole multiple of pi.
+                return self.number(-1 if turns.p % 2 else 1), self.number(0)
         if not abs(angle.ball(8)) < _MAX_SIZE:
             raise Undecided
         order, weights = self._combination(_digits(arb, angle), self._known_angles())

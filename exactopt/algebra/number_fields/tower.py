@@ -131,11 +131,12 @@ class Tower:
     def enclose(self, poly: fmpq_mpoly) -> arb:
         """A ball around a polynomial in the generators, at the working precision."""
         self.budget.check(5 + len(poly) * (5 + working_bits() // 400))
-        used, total = self.occurring(poly), arb(0)
-        powers = {}
-        for generator in used:
+        if poly.is_constant():
+            return arb(poly.leading_coefficient() if poly else 0)
+        degrees, total, powers = poly.degrees(), arb(0), {}
+        for generator in (item for item in self.generators if degrees[item.place]):
             row = powers[generator.place] = [arb(1)]
-            for _ in range(poly.degrees()[generator.place]):
+            for _ in range(degrees[generator.place]):
                 row.append(row[-1] * generator.ball())
         for exponents, coefficient in poly.terms():
             total += math.prod((row[exponents[place]] for place, row in powers.items()), start=arb(coefficient))
@@ -249,8 +250,9 @@ class Element:
             raise Undecided
         if value is None and abs(exponent) > _MAX_TERMS:
             raise Undecided
-        for digit in f"{abs(exponent):b}":
-            result = result * result * (base if digit == "1" else 1)
+        for place, digit in enumerate(f"{abs(exponent):b}"):
+            result = result * result if place else result
+            result = result * base if digit == "1" else result
         return result
 
     def inverse(self) -> Element:
@@ -288,7 +290,7 @@ class Element:
 
     def sign(self) -> int:
         """-1, 0 or 1."""
-        value = self.ball(2) if self.rational is None else self.rational
+        value = self.ball(2) if (rational := self.rational) is None else rational
         return (value > 0) - (value < 0)
 
     def as_root(self) -> Root:
