@@ -11,7 +11,7 @@ from exactopt.dispatch.closed_forms import with_closed_forms, with_ties_counted
 from exactopt.dispatch.outcomes import reported, without_period
 from exactopt.dispatch.round_robin import better, round_robin
 from exactopt.model.budget import STOPS, Budget
-from exactopt.model.expression import fresh_variable
+from exactopt.model.expression import Expr
 from exactopt.model.outcome import Box, Outcome, Status
 from exactopt.model.problem import Goal, Problem
 from exactopt.structure.separability import Group, combine, gather, total
@@ -25,14 +25,28 @@ _DIGITS_PER_REFINEMENT = 30
 """The digits to add where the goal allows no width at all: atol is 0, and the enclosure holds 0."""
 
 
+def _shape(problem: Problem) -> object:
+    """A key that two problems share only if they are the same, but for the names of their variables."""
+    places = {name: place for place, name in enumerate(problem.variables)}
+    numbers, nodes = dict[Expr, int](), list[object]()
+    for item in problem.nodes:
+        numbers[item] = len(nodes)
+        if item.is_constant or item.op == "var":
+            nodes.append(item if item.is_constant else places[item.value])
+        else:
+            nodes.append((item.op, id(item.value) if item.op == "poly" else item.value, *map(numbers.get, item.args)))
+    rows = tuple((numbers[item.expr], item.relation) for item in problem.constraints)
+    return tuple(nodes), numbers[problem.objective], rows, problem.ranges, problem.integrality
+
+
 class SeparableSum:
     """Minimises each group by its own solver. Groups that differ only in their variables' names are solved once."""
 
     def __init__(self, groups: list[Group], budget: Budget, solver_for: Callable[[Problem], PartSolver]) -> None:
         self.groups, self.budget = groups, budget
-        names = [fresh_variable().value for _ in range(max(len(group.places) for group in groups))]
-        self.problems = [group.problem.renamed(names[: len(group.places)]) for group in groups]
-        smallest_first = sorted(dict.fromkeys(self.problems), key=lambda problem: len(problem.variables))
+        firsts: dict[object, Problem] = {}
+        self.problems = [firsts.setdefault(_shape(group.problem), group.problem) for group in groups]
+        smallest_first = sorted(firsts.values(), key=lambda problem: len(problem.variables))
         self.parts = {problem: solver_for(problem) for problem in smallest_first}
         self.outcomes: dict[Problem, Outcome] = {}
         self.bounds: dict[Problem, tuple[Extended, Extended, Box | None]] = {}

@@ -8,10 +8,12 @@ from sympy import E, Rational, pi, sqrt
 
 import exactopt as eo
 from exactopt.dispatch import engines, univariate
+from exactopt.dispatch.separable_sum import SeparableSum
 from exactopt.model.budget import Budget
 from exactopt.model.problem import Goal
 from exactopt.model.regions import MAX_REGIONS
 from exactopt.readers.problem import read_problem
+from exactopt.structure.separability import split
 from tests.multivariate.answers import PLANE, solved
 
 
@@ -86,3 +88,22 @@ def test_ctrl_c_in_one_group_leaves_a_true_answer(monkeypatch):
     outcome = engines.solve(read_problem("x^2 + y^4", [(-1, 1), (-2, 2)]), Goal.for_dimension(2), Budget(), 1)
     assert outcome.status == "incomplete" and "Ctrl-C" in outcome.message and outcome.lower <= 0 <= outcome.upper
     assert [region.box for region in outcome.regions] == [((0, 0), (-2, 2))]
+
+
+@pytest.mark.parametrize(
+    ("f", "top", "constraints", "parts"),
+    [
+        ("a*sin(b) + c*sin(d)", 1, [], 1),
+        ("a*sin(b) + d*sin(c)", 1, [], 2),
+        ("a*sin(b) + c*sin(d)", 2, [], 2),
+        ("a*b^2 + c*d^3", 1, [], 2),
+        ("a*sin(2b) + c*sin(3d)", 1, [], 2),
+        ("a*besselj(0, b) + c*besselj(1, d)", 1, [], 2),
+        ("a*b + c*d", 1, ["a + b <= 1", "c + d <= 1"], 1),
+        ("a*b + c*d", 1, ["a + b <= 1", "c + d == 1"], 2),
+    ],
+)
+def test_groups_share_a_solver_only_if_they_differ_in_names_alone(f, top, constraints, parts):
+    problem = read_problem(f, {"a": (0, 1), "b": (0, 1), "c": (0, 1), "d": (0, top)}, constraints)
+    groups = [group for group in split(problem) if group.places]
+    assert len(SeparableSum(groups, Budget(), lambda part: None).parts) == parts
