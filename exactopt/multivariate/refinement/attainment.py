@@ -5,6 +5,7 @@ each box the feasible set is closed and the objective is continuous on it, that 
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 from exactopt.arithmetic.exact import Extended
@@ -45,8 +46,8 @@ def is_attained(problem: Problem, boxes: list[Box], outer: Box, strict: list[Exp
     """
     if not all(map(is_bounded, boxes)):
         return False
-    roots = [problem.objective, *(constraint.expr for constraint in problem.constraints), *strict]
-    nodes = postorder(*roots)
+    roots = [*problem.formulas, *strict]
+    nodes = postorder(*roots) if strict else problem.nodes
     risky = [item for item in nodes if not _is_closed_and_continuous(item)]
     if not risky and not strict:
         return True
@@ -78,7 +79,7 @@ def _is_closed_and_continuous(item: Expr) -> bool:
     return function is not None and function.is_continuous_on_closed_domain(*order)
 
 
-def _is_closed(roots: list[Expr], nodes: list[Expr], found: dict[Expr, Enclosure]) -> bool:
+def _is_closed(roots: list[Expr], nodes: Sequence[Expr], found: dict[Expr, Enclosure]) -> bool:
     """Whether each other operation that is used is continuous on all the values that its arguments take."""
     used = set(roots)
     for item in reversed(nodes):

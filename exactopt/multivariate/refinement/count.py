@@ -2,11 +2,10 @@
 
 import math
 from contextlib import suppress
-from fractions import Fraction
 
-from flint import arb
+from flint import arb, fmpq
 
-from exactopt.arithmetic.exact import Extended, to_fmpq, to_fraction
+from exactopt.arithmetic.exact import Extended, is_less, to_fmpq, to_fraction
 from exactopt.arithmetic.precision import bits_for, precision
 from exactopt.arithmetic.recognition import suspect_rational
 from exactopt.model import regions
@@ -43,7 +42,7 @@ _MAX_CHEAP_HESSIAN = 20_000_000
 """The same for operations times the square of the variables."""
 _MAX_CHEAP_CASES, _MAX_CASES = 32, 2000
 """Active sets tried in one cluster: if only the count is at stake, and if the digits are too."""
-_REACH = Fraction(1, 2**26)
+_REACH = fmpq(1, 2**26)
 """How near to the incumbent a rational minimiser is looked for: the square root of a double's precision."""
 _MAX_IDLE_BOXES = 1500
 """Bisection gives up after this many boxes in a row that do not halve the gap."""
@@ -63,7 +62,7 @@ def _is_cheap(state: ProofState) -> bool:
 
 
 def _is_point(box: Box) -> bool:
-    return all(lo == hi for lo, hi in box)
+    return not any(is_less(lo, hi) for lo, hi in box)
 
 
 def examine(state: ProofState, goal: Goal, budget: Budget) -> None:
@@ -158,15 +157,13 @@ def _resolve_bowl(state: ProofState, cluster: Cluster, budget: Budget) -> bool:
     A minimiser there is a zero of the gradient, which has no other. So that is the cluster's one candidate.
     """
     box = cluster.box
-    if state.is_bowl is None or cluster.candidates is not None or not regions.is_bounded(box):
-        return False
-    point = neighbourhood(state.problem.variables, box)
-    free = [name for name, value in point.items() if isinstance(value, arb)]
-    if not free or state.limits(box):
+    if state.is_bowl is None or cluster.candidates is not None or _is_point(box) or state.touches_bound(box):
         return False
     budget.check()
+    point = neighbourhood(state.problem.variables, box)
     if not state.is_bowl(point.values()):
         return False
+    free = [name for name, value in point.items() if isinstance(value, arb)]
     cluster.candidates = [
         KktCandidate(KktCase(state.problem.objective, checks=state.problem.constraints), point, free, [])
     ]
@@ -180,10 +177,10 @@ def _resolve(state: ProofState, cluster: Cluster, max_cases: int, budget: Budget
         return
     budget.check()
     point, cluster.limits = neighbourhood(state.problem.variables, cluster.box), state.limits(cluster.box)
-    guess = _guess(state, cluster)
-    is_constrained = cluster.limits or state.problem.constraints
-    if guess and _is_point(cluster.box):
-        cluster.candidates = [_known(state, cluster, guess)]
+    is_point, is_constrained = _is_point(cluster.box), cluster.limits or state.problem.constraints
+    guess = point if is_point else _guess(state, cluster)
+    if is_point:
+        cluster.candidates = [_known(state, cluster, point)]
     elif guess and is_constrained and is_strict_minimum(state.problem.objective, guess, point):
         # This saves a case for each set of constraints that might be active, where none has a multiplier.
         cluster.candidates = None if state.value_at(guess) is None else [_known(state, cluster, guess)]
@@ -200,16 +197,18 @@ def _resolve(state: ProofState, cluster: Cluster, max_cases: int, budget: Budget
 
 def _guess(state: ProofState, cluster: Cluster) -> dict[str, Number] | None:
     """A rational point that is too simple to lie in the cluster by chance."""
-    guess, box, witness = {}, cluster.box, state.best[1]
+    guess, witness = {}, state.best[1]
+    sides = [(to_fmpq(lo), to_fmpq(hi)) for lo, hi in cluster.box]
     # A local descent has usually come much closer.
     if (
         witness is not None
-        and any(to_fmpq(hi) - to_fmpq(lo) > to_fmpq(_REACH) for lo, hi in box)
-        and regions.meet(box, witness)
+        and any(hi - lo > _REACH for lo, hi in sides)
+        and (near := regions.meet(cluster.box, witness))
     ):
-        box = regions.meet(box, tuple((lo - _REACH, hi + _REACH) for lo, hi in witness)) or box
-    for name, (lo, hi) in zip(state.problem.variables, box, strict=True):
-        guess[name] = suspect_rational(to_fmpq(lo), to_fmpq(hi))
+        pairs = zip(sides, near, strict=True)
+        sides = [(max(lo, to_fmpq(a) - _REACH), min(hi, to_fmpq(b) + _REACH)) for (lo, hi), (a, b) in pairs]
+    for name, side in zip(state.problem.variables, sides, strict=True):
+        guess[name] = suspect_rational(*side)
         if guess[name] is None:
             return None
     return guess
@@ -219,7 +218,7 @@ def _try_guess(state: ProofState, cluster: Cluster, guess: dict[str, Number] | N
     """Try a rational point as the incumbent, and put it in place of the candidates that it is proved to be."""
     if guess is None:
         return
-    if state.lower != state.upper:
+    if is_less(state.lower, state.upper):
         state.offer(guess)
     if cluster.candidates and not any(not c.free and c.point != guess for c in cluster.candidates):
         others = [candidate for candidate in cluster.candidates if candidate.free and not candidate.is_at(guess)]

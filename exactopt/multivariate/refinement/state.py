@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from exactopt.arithmetic.exact import Extended
+from exactopt.arithmetic.exact import Extended, is_less
 from exactopt.model import regions
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.evaluation.hessians import Number, ends_of, values
-from exactopt.model.expression import const, postorder, var
+from exactopt.model.expression import const, var
 from exactopt.model.outcome import Box, Exact, Outcome, Region, Status, infeasible
 from exactopt.model.problem import Constraint, Goal, Problem
 from exactopt.multivariate.refinement.candidate import KktCandidate, holds
@@ -62,10 +61,10 @@ class ProofState:
         """The incumbent's upper bound."""
         return self.best[0]
 
-    @cached_property
+    @property
     def size(self) -> int:
         """The number of operations in the problem."""
-        return len(postorder(self.problem.objective, *(constraint.expr for constraint in self.problem.constraints)))
+        return len(self.problem.nodes)
 
     @property
     def is_resolved(self) -> bool:
@@ -81,12 +80,13 @@ class ProofState:
 
         Bounds that cross show that some proof is false. Made to meet, they would pass for an exact minimum.
         """
-        if max(lower, self.lower) > min(upper, self.upper):
+        is_better, lower = is_less(upper, self.upper), lower if is_less(self.lower, lower) else self.lower
+        if is_less(upper if is_better else self.upper, lower):
             raise InternalError("a lower bound that was proved over boxes exceeds a value at a feasible point")
-        if upper < self.upper:  # A side of doubles may overshoot a bound, and be infinite if that is beyond them.
+        if is_better:  # A side of doubles may overshoot a bound, and be infinite if that is beyond them.
             self.best = (upper, witness and (regions.meet(witness, self.outer) or witness))
-        self.lower = max(self.lower, lower)
-        if self.lower == self.upper and not isinstance(self.lower, float):
+        self.lower = lower
+        if not isinstance(lower, float) and not is_less(lower, self.upper):
             self.exact = const(self.lower)
             if self.best[1] is not None:
                 self.attained = True
@@ -102,11 +102,15 @@ class ProofState:
         for name, side, (lo, hi), inner in zip(
             self.problem.variables, self.problem.ranges, box, self.inner, strict=True
         ):
-            if side.lo is not None and lo <= inner[0]:
+            if side.lo is not None and not is_less(inner[0], lo):
                 found.append(Constraint(side.lo - var(name), "<" if side.lo_open else "<="))
-            if side.hi is not None and hi >= inner[1]:
+            if side.hi is not None and not is_less(hi, inner[1]):
                 found.append(Constraint(var(name) - side.hi, "<" if side.hi_open else "<="))
         return found
+
+    def touches_bound(self, box: Box) -> bool:
+        """Whether a box may touch a bound, or reaches infinity."""
+        return not all(is_less(a, lo) and is_less(hi, b) for (lo, hi), (a, b) in zip(box, self.inner, strict=True))
 
     def box_of(self, point: dict[str, Number]) -> Box:
         """The ends of a point of rationals or balls."""

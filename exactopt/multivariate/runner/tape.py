@@ -4,6 +4,7 @@ Equal subexpressions are one node. A sum, with its rational weights, is one node
 quotient is a product with a power -1, and repeated factors become a power. None of this changes a domain.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +29,10 @@ _Form = dict[int, fmpq]
 """Weights by node. The key -1 stands for the constant 1."""
 
 _ZERO, _ONE = fmpq(0), fmpq(1)
+_EXACT = 2**53
+"""Every integer below this is a double."""
 _KINDS = {"<=": c.AT_MOST, "<": c.BELOW, "==": c.EQUAL}
+_PRODUCTS = ("mul", "div")
 _NAMES = "sin cos tan abs sign floor cosh sqrt cbrt exp log expm1 log1p asin acos atan sinh asinh tanh atanh acosh"
 _FUNCTIONS = {name: getattr(c, name.upper()) for name in _NAMES.split()}
 
@@ -50,9 +54,8 @@ def build_tape(problem: Problem) -> Tape:
         ends = [end for end in (side.lo, side.hi) if end is not None]
         if item.is_integer and (side.lo_open or side.hi_open or any(e.op != "const" or e.value.q != 1 for e in ends)):
             raise InternalError("the range of an integer variable was not rounded")
-    exprs = [problem.objective, *(constraint.expr for constraint in problem.constraints)]
-    order = postorder(*exprs)
-    if any(item.op == "poly" for item in order):
+    exprs, order = list(problem.formulas), problem.nodes
+    if "poly" in problem.operations:
         exprs = [expand_polys(expr) for expr in exprs]
         order = postorder(*exprs)
     builder = _Builder(problem.variables, order, exprs)
@@ -62,21 +65,21 @@ def build_tape(problem: Problem) -> Tape:
     outputs = [builder.node_of(form) for form in forms]
     n = len(problem.variables)
     masks = b"".join(builder.masks[output].to_bytes((n + 7) // 8, "little") for output in outputs)
-    weights = np.array(builder.weights, float).reshape(-1, 2)
+    limits = {side: _limits(side) for side in set(problem.ranges)}
     arrays = {
         "op": builder.ops,
         "first": builder.first,
         "argument": builder.arguments,
         "parameter": builder.parameters,
-        "partial_lo": weights[:, 0],
-        "partial_hi": weights[:, 1],
+        "partial_lo": [lo for lo, _ in builder.weights],
+        "partial_hi": [hi for _, hi in builder.weights],
         "output": outputs,
         "kind": kinds,
         "is_linear": [builder.linear[output] for output in outputs],
         "depends": np.unpackbits(np.frombuffer(masks, np.uint8).reshape(len(outputs), -1), 1, n, "little"),
         "is_integer": problem.integrality,
         "integers": len(problem.integers),
-        "limits": [_limits(side) for side in problem.ranges],
+        "limits": [limits[side] for side in problem.ranges],
     }
     return Tape(arrays, tuple(builder.specials))
 
@@ -84,8 +87,7 @@ def build_tape(problem: Problem) -> Tape:
 def _mark_implied(forms: list[_Form], kinds: list[int]) -> None:
     """Mark the equalities that follow from the others, which would make the proof of a feasible point singular."""
     equalities = [j for j, kind in enumerate(kinds) if kind == c.EQUAL]
-    nodes = {k for j in equalities for k in forms[j]}
-    if len(equalities) > 1 and len(equalities) * len(nodes) < 100_000:
+    if len(equalities) > 1 and len(equalities) * len(nodes := {k for j in equalities for k in forms[j]}) < 100_000:
         table = fmpq_mat([[forms[j].get(k, 0) for j in equalities] for k in nodes])
         reduced, rank = table.rref()
         pivots = {next(place for place, entry in enumerate(row) if entry) for row in reduced.tolist()[:rank]}
@@ -95,11 +97,17 @@ def _mark_implied(forms: list[_Form], kinds: list[int]) -> None:
 
 def _around(value: fmpq) -> Pair:
     """The nearest doubles on both sides."""
-    return _around_ratio(int(value.p), int(value.q))
+    return _around_ratio(*_ratio(value))
+
+
+def _ratio(value: fmpq) -> tuple[int, int]:
+    return (1, 1) if value is _ONE else (0, 1) if value is _ZERO else (int(value.p), int(value.q))
 
 
 def _around_ratio(top: int, bottom: int) -> Pair:
-    if max(top.bit_length(), bottom.bit_length()) > 900:
+    if bottom == 1 and -_EXACT < top < _EXACT:
+        return float(top), float(top)
+    if top.bit_length() > 900 or bottom.bit_length() > 900:
         return float_below(fmpq(top, bottom)), float_above(fmpq(top, bottom))
     near = top / bottom
     near_top, near_bottom = near.as_integer_ratio()
@@ -126,9 +134,10 @@ def _end(end: Expr | None, is_open: bool, sign: int) -> Pair:
     """For `sign` times a bound, as a lower bound: a double at or below it, and one that is allowed by it."""
     if end is None:
         return -math.inf, -LARGEST
-    least, most = sorted(sign * value for value in constant_ends(end))
-    inside = _around(most)[1]
-    return _around(least)[0], math.nextafter(inside, math.inf) if is_open else inside
+    least, most = constant_ends(end)
+    outer = _around(least if sign > 0 else -most)
+    inside = outer[1] if least is most else _around(most if sign > 0 else -least)[1]
+    return outer[0], math.nextafter(inside, math.inf) if is_open else inside
 
 
 def _limits(side: Range) -> tuple[float, float, float, float]:
@@ -139,7 +148,7 @@ def _limits(side: Range) -> tuple[float, float, float, float]:
 class _Builder:
     """Turns each expression into a linear form over the nodes, making nodes only as nonlinear operations need them."""
 
-    def __init__(self, variables: tuple[str, ...], order: list[Expr], outputs: list[Expr]) -> None:
+    def __init__(self, variables: tuple[str, ...], order: Sequence[Expr], outputs: list[Expr]) -> None:
         self.ops: list[int] = []
         self.first, self.arguments = [0], list[int]()
         self.parameters: list[Pair] = []
@@ -148,19 +157,21 @@ class _Builder:
         self.linear: list[bool] = []
         self.specials: dict[tuple[str, fmpq | None], int] = {}
         self.forms: dict[Expr, _Form] = {}
+        self._places: dict[Expr, int] = {}
         self._known: dict[Any, int] = {}
         self._variables = {name: self._node(c.VARIABLE, (), (i, i)) for i, name in enumerate(variables)}
-        self._uses = Counter([arg for item in order for arg in item.args] + outputs)
+        self._uses = uses = Counter([arg for item in order for arg in item.args] + outputs)
+        varying = [item for item in order if not item.is_constant]
         # A product that is only a factor of another is merged into it. A constant is evaluated whole.
         self._inner = {
             arg
-            for item in order
-            if item.op in ("mul", "div") and not item.is_constant
+            for item in varying
+            if item.op in _PRODUCTS
             for arg in (item.args if item.op == "mul" else item.args[:1])
-            if arg.op in ("mul", "div") and self._uses[arg] == 1 and not arg.is_constant
+            if arg.op in _PRODUCTS and uses[arg] == 1 and not arg.is_constant
         }
-        for item in order:
-            if not item.is_constant and item not in self._inner:
+        for item in varying:
+            if item not in self._inner:
                 self.forms[item] = self._translate(item)
         for output in outputs:
             self._form(output)
@@ -185,20 +196,21 @@ class _Builder:
 
     def node_of(self, form: _Form) -> int:
         """A term of weight 0 stays, because it may cut the domain."""
-        terms = sorted(k for k in form if k >= 0)
-        offset = form.get(-1)
+        terms, offset = sorted(form), _ZERO
+        if terms and terms[0] < 0:
+            offset = form[terms.pop(0)]
         if len(terms) == 1 and not offset and form[terms[0]] == _ONE:
             return terms[0]
-        exact = tuple([(int(number.p), int(number.q)) for number in (offset or _ZERO, *[form[k] for k in terms])])
-        constant, *weights = [_around_ratio(*ratio) for ratio in exact]
-        return self._node(c.LINEAR, tuple(terms), constant, weights, exact)
+        exact = [_ratio(offset), *[_ratio(form[k]) for k in terms]]
+        constant, *weights = itertools.starmap(_around_ratio, exact)
+        return self._node(c.LINEAR, tuple(terms), constant, weights, tuple(exact))
 
     def _form(self, item: Expr) -> _Form:
         if item not in self.forms:
-            if item.op == "const" or doubles_around(item) is not None:
-                self.forms[item] = self._translate_constant(item)
-            else:  # The kernels will find out where it is defined.
-                for part in postorder(item):
+            if item.op == "const":
+                self.forms[item] = {-1: item.value}
+            else:  # If it has no plain value, the kernels will find out where it is defined.
+                for part in postorder(item) if doubles_around(item) is None else [item]:
                     self.forms[part] = self._translate_constant(part)
         return self.forms[item]
 
@@ -209,12 +221,14 @@ class _Builder:
         return self._translate(item) if ends is None else {self._node(c.LINEAR, (), ends, exact=item): _ONE}
 
     def _argument(self, item: Expr) -> int:
-        return self.node_of(self._form(item))
+        if item not in self._places:
+            self._places[item] = self.node_of(self._form(item))
+        return self._places[item]
 
     def _term(self, item: Expr) -> _Form:
         """A sum that is used elsewhere too stays one term, so that what is learnt of it is shared."""
         form = self._form(item)
-        return form if len(form) == 1 or self._uses[item] == 1 else {self.node_of(form): _ONE}
+        return form if len(form) == 1 or self._uses[item] == 1 else {self._argument(item): _ONE}
 
     def _translate(self, item: Expr) -> _Form:
         op = item.op
@@ -229,17 +243,17 @@ class _Builder:
                 for k, weight in term.items():
                     total[k] = total[k] + weight if k in total else weight
             return total
-        if op in ("mul", "div"):
+        if op in _PRODUCTS:
             return self._product(item)
+        if op == "powi":
+            return {self._whole_power(self._argument(item.args[0]), item.value): _ONE}
         if op in ("min", "max"):
             sign = _ONE if op == "max" else -_ONE
             sides = (self.node_of({k: sign * weight for k, weight in self._form(arg).items()}) for arg in item.args)
             return {self._node(c.MAX, tuple(sides)): sign}
         if op == "pow":
             return {self._power(*item.args): _ONE}
-        args = tuple([self._argument(arg) for arg in item.args])
-        if op == "powi":
-            return {self._whole_power(args[0], item.value): _ONE}
+        args = tuple(map(self._argument, item.args))
         if op in ("select", "undefined"):
             return {self._node(c.SELECT if args else c.UNDEFINED, args): _ONE}
         if op in _FUNCTIONS:
@@ -263,7 +277,8 @@ class _Builder:
         return general if u != v else self._node(c.SELECT, (u, general, self.node_of({-1: _ONE}), smooth))
 
     def _product(self, item: Expr) -> _Form:
-        scale, irrational, factors, divisors, stack = _ONE, [], [], list[Expr](), [item]
+        scale, irrational, factors, stack = _ONE, [], [], [item]
+        divisors: list[Expr] = []
         while stack:
             part = stack.pop()
             if part is item or part in self._inner:
@@ -291,6 +306,8 @@ class _Builder:
         return {self._node(c.LINEAR, (self._multiply(nodes),), (0, 0), [ends], weight): scale}
 
     def _multiply(self, factors: list[int]) -> int:
+        if len(factors) == 1:
+            return factors[0]
         counts = Counter(factors)
         for k in list(counts):
             # Apart, u and log u have an unbounded product near 0.

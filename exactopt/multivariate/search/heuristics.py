@@ -40,7 +40,7 @@ class Heuristics:
 
     def __init__(self, problem: Problem, queue: NodeQueue, subsolver: Subsolver) -> None:
         self._problem, self._queue, self._subsolver = problem, queue, subsolver
-        self._is_bounded = not np.isinf(queue.w.limits).any()
+        self._is_bounded = all(map(math.isfinite, queue.w.limits.flat))
         self.is_unbounded = False
         self.sizes: list[float] | None = None
         """By variable: no feasible point that is farther from 0 is as good as the best known."""
