@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain, product
 from operator import itemgetter
 
 from flint import fmpq
 
+from exactopt.algebra.expansion.terms import product_factors
 from exactopt.arithmetic.recognition import fraction_near
 from exactopt.kernel.search import branch_and_bound
 from exactopt.model.budget import MILLISECOND, Budget, Stopped
@@ -36,6 +38,8 @@ _MAX_KINKS = 12
 """With more, a curve that follows them all is not worth looking for."""
 _FAR = 1e3
 """An incumbent beyond this suggests that f falls for ever, which makes curves along edges and valleys worth trying."""
+_BESIDE_ZERO = Range(ZERO, const(fmpq(1, 2**20)), lo_open=True)
+"""So short a range takes the one-variable engine straight to the limit at 0."""
 
 
 def is_unbounded(problem: Problem, points: Sequence[Sequence[float]], budget: Budget, solve: Subsolver) -> bool:
@@ -56,9 +60,10 @@ def on_curves(
     for name, side in zip(problem.variables, problem.ranges, strict=True):
         constraints += bound_constraints(name, side)
     with suppress(InputError):
-        for curve in _curves(problem, points, t, budget, far):
+        collapses = ((curve, _BESIDE_ZERO) for curve in _collapses(problem, points[-1], t, budget))
+        for curve, side in chain(collapses, ((curve, Range()) for curve in _curves(problem, points, t, budget, far))):
             budget.check()
-            along = problem.with_constraints(constraints).substituted(curve).with_variables([Variable.real(t, Range())])
+            along = problem.with_constraints(constraints).substituted(curve).with_variables([Variable.real(t, side)])
             if not along.objective.is_constant:
                 yield along
 
@@ -71,7 +76,6 @@ def _curves(
     edges = [item.expr for item in problem.constraints if item.relation == "<="]
     valleys = [term.args[0] for term in linear_terms(problem.objective)[0] if term.op in ("powi", "abs")]
     tried = []
-    yield from _collapses(problem, equalities, points[-1], t, budget)
     has_run_far = max(map(abs, points[-1])) > far
     kinks = _kinks(problem.objective)
     singly = [[expr] for expr in edges + valleys]
@@ -84,24 +88,23 @@ def _curves(
                 yield line | {x: substitute(value, line) for x, value in solved.items()}
 
 
-def _collapses(
-    problem: Problem, equalities: list[Expr], point: Sequence[float], t: Expr, budget: Budget
-) -> Iterator[dict[Expr, Expr]]:
-    """For each scale s in quotients (x - a) / s, the line on which s varies and the nearest of these numerators is 0.
+def _collapses(problem: Problem, point: Sequence[float], t: Expr, budget: Budget) -> Iterator[dict[Expr, Expr]]:
+    """For each scale s, as in (x - a) / s or (x - a)^2 / 2s, the line along s on which the nearest x - a is 0.
 
     That is how the likelihood of a mixture grows without bound: one component shrinks onto one datum.
     """
+    equalities = [item.expr for item in problem.constraints if item.relation == "=="]
     near = {var(name): const(fraction_near(x, 1e-6)) for name, x in zip(problem.variables, point, strict=True)}
     scales = {var(item.name) for item in problem.declarations if item.range.lo is ZERO}
     numerators: dict[Expr, list[tuple[fmpq, Expr]]] = defaultdict(list)
     for item in postorder(problem.objective):
-        if item.op == "div" and item.args[1] in scales and item.args[0].op == "add":
-            value = substitute(item.args[0], near)
-            numerators[item.args[1]] += [(abs(value.value), item.args[0])] if value.op == "const" else []
+        factors = product_factors(item) if item.op == "div" else []
+        for (scale, m), (top, n) in product(factors, factors):
+            if scale in scales and m < 0 < n and top.op == "add" and (value := substitute(top, near)).op == "const":
+                numerators[scale].append((abs(value.value), top))
     for scale, found in numerators.items():
-        if found:
-            solved = eliminate([*equalities, min(found, key=itemgetter(0))[1]], {scale: t}, budget)
-            yield near | {x: substitute(value, near) for x, value in solved.items()}
+        solved = eliminate([*equalities, min(found, key=itemgetter(0))[1]], {scale: t}, budget)
+        yield near | {x: substitute(value, near) for x, value in solved.items()}
 
 
 def _kinks(objective: Expr) -> list[Expr]:
@@ -125,7 +128,8 @@ def _falls_for_ever(along: Problem, budget: Budget, solve: Subsolver) -> bool:
     if outcome.status != Status.INCOMPLETE or not along.constraints:
         return outcome.status == Status.UNBOUNDED
     far, near = const(2**20), const(fmpq(1, 2**20))
-    for side in (Range(far, None), Range(None, -far), Range(ZERO, near, True), Range(-near, ZERO, False, True)):
+    sides = (Range(far, None), Range(None, -far), _BESIDE_ZERO, Range(-near, ZERO, False, True))
+    for side in sides if along.ranges[0] == Range() else along.ranges:
         holds = all(_holds_everywhere(along.with_ranges([side]).with_constraints([item])) for item in along.constraints)
         if holds and _falls_for_ever(along.with_ranges([side]).with_constraints([]), budget, solve):
             return True

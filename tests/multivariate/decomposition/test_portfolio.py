@@ -1,6 +1,7 @@
 """Problems that the search over boxes alone does not finish within the work that they get here."""
 
 import itertools
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,7 @@ from flint import fmpq
 
 from exactopt.dispatch import engines
 from exactopt.dispatch.select import solve
-from exactopt.model.budget import SECOND, Budget
+from exactopt.model.budget import SECOND, Budget, WorkSpent
 from exactopt.model.evaluation.floats import FloatFunction
 from exactopt.model.outcome import Status
 from exactopt.model.problem import Goal
@@ -18,6 +19,7 @@ from exactopt.multivariate.decomposition.lagrangian import descents
 from exactopt.multivariate.refinement.state import ProofState
 from exactopt.multivariate.reformulations.convex import bound_by_convexity
 from exactopt.multivariate.reformulations.homogeneous import restrict_to_far_faces
+from exactopt.multivariate.search.driver import prepare
 from exactopt.multivariate.unbounded.curves import is_unbounded
 from exactopt.readers.problem import read_problem
 from exactopt.structure.cancellation import cancel
@@ -127,8 +129,26 @@ def test_the_far_faces_bound_only_what_has_degree_one(f, is_homogeneous):
     )
 
 
-def test_the_likelihood_of_a_mixture_is_unbounded():
-    terms = (f"log(p/s*exp(-(({x} - m)/s)^2/2) + (1 - p)/t*exp(-(({x} - n)/t)^2/2))" for x in (1, 2, 3, 7, 8, 9))
-    bounds = {"p": ("0.1", "0.9"), "m": (0, 10), "n": (0, 10), "s": (0, 9), "t": (0, 9)}
-    problem = read_problem(f"-({' + '.join(terms)})", bounds)
-    assert is_unbounded(problem, [[0.5, 2.2, 8.1, 0.8, 0.8]] * 2, Budget(), engines.solve)
+@pytest.mark.parametrize(
+    ("term", "constraints", "falls"),
+    [
+        ("0", [], True),
+        ("0", ["exp(s + t) <= 99"], True),
+        ("0", ["s >= t/9", "t >= s/9"], False),
+        ("0", ["log(s) + log(t) >= -900"], False),
+        ("0", ["0/(m - 2) + 0/(n - 8) <= 1"], False),
+        ("1e-40/s + 1e-40/t", [], False),
+        ("0*sqrt(s*t - 1e-50)", [], False),
+    ],
+)
+@pytest.mark.parametrize("density", ["exp(-((X - M)/S)^2/2)/S", "exp(-(X - M)^2/(2*S))/sqrt(S)"])
+def test_the_likelihood_of_a_mixture_is_unbounded_unless_its_scales_are_held(density, term, constraints, falls):
+    first, second = (density.replace("M", mean).replace("S", scale) for mean, scale in ("ms", "nt"))
+    terms = (f"log(p*{first} + (1 - p)*{second})".replace("X", x) for x in "1289")
+    bounds = {"p": ("0.1", "0.9"), "m": ("1.5", 3), "n": (7, "8.5"), "s": (0, 9), "t": (0, 9)}
+    problem, budget = read_problem(f"{term} - ({' + '.join(terms)})", bounds, constraints), Budget()
+    prepare(budget)
+    is_proved = False
+    with suppress(WorkSpent):
+        is_proved = is_unbounded(problem, [[0.5, 2.2, 8.1, 0.8, 0.8]] * 2, budget.part(work=SECOND // 8), engines.solve)
+    assert is_proved == falls
