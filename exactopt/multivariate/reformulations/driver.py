@@ -5,30 +5,30 @@ is a lower bound. They may take other values too; then the bound is true, but of
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from exactopt.arithmetic.exact import Extended, float_above, float_below, to_extended
 from exactopt.model.budget import Budget, Stopped
-from exactopt.model.expression import (
-    variables_of,
-)
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Goal, Problem
 from exactopt.model.regions import is_bounded
 from exactopt.multivariate.refinement.state import ProofState
+from exactopt.multivariate.reformulations.binding import slice_binding_part
 from exactopt.multivariate.reformulations.blow_up import blow_up_origin
 from exactopt.multivariate.reformulations.case_split import split_at_jumps
 from exactopt.multivariate.reformulations.convex import bound_by_convexity
 from exactopt.multivariate.reformulations.decomposition import decompose
+from exactopt.multivariate.reformulations.duality import bound_by_duality
 from exactopt.multivariate.reformulations.homogeneous import restrict_to_far_faces, restrict_to_unit_cube
 from exactopt.multivariate.reformulations.one_variable import reduce_to_one_variable
-from exactopt.multivariate.reformulations.pieces import finer_goal
+from exactopt.multivariate.reformulations.pieces import finer_goal, tidied
 from exactopt.multivariate.reformulations.slices import solve_slices
 from exactopt.multivariate.search.driver import BoxSearch
 from exactopt.multivariate.subsolver import Subsolver
 from exactopt.multivariate.unbounded.farkas import dual_bound
 from exactopt.runtime.errors import InputError
-from exactopt.structure.presolve import Infeasible, presolve
 
 _PAUSES_BEFORE_DECOMPOSITION = 3
 """It loads SymPy, so it waits for so many rounds of the search, unless that is stuck at infinity."""
@@ -46,12 +46,14 @@ def raise_lower_bound(
         state.improve(dual_bound(problem))
     bound_by_convexity(state, box, goal, budget)
     split_at_jumps(state, box, goal, budget, solve)
-    for relaxation in (
+    relaxations: list[Callable[[Problem, Box, Budget], list[Problem]]] = [
         reduce_to_one_variable,
         restrict_to_unit_cube,
         restrict_to_far_faces,
+        partial(slice_binding_part, state.best[1]),
         *[blow_up_origin] * is_stuck,
-    ):
+    ]
+    for relaxation in relaxations:
         if state.meets(goal) or state.lower == math.inf:
             return
         with suppress(Stopped, InputError):  # The budget is over, or a constant grew too long.
@@ -66,17 +68,16 @@ def raise_lower_bound(
         decompose(state, goal, budget)
     if not state.meets(goal) and state.lower < math.inf:
         solve_slices(state, goal, budget, solve)
+    if not state.meets(goal) and state.lower < math.inf:
+        with suppress(Stopped, InputError):
+            bound_by_duality(state, box, goal, budget, solve)
 
 
-def _lower_bound(piece: Problem, upper: Extended, goal: Goal, budget: Budget, solve: Subsolver) -> Extended:
+def _lower_bound(whole: Problem, upper: Extended, goal: Goal, budget: Budget, solve: Subsolver) -> Extended:
     """A lower bound on a piece. It is not pursued above `upper`, where the piece can't hold the infimum."""
     budget.check()
-    try:
-        piece = presolve(piece)
-    except Infeasible:
+    if (piece := tidied(whole)) is None:
         return math.inf
-    used = variables_of(piece.objective, *(item.expr for item in piece.constraints)) or {piece.variables[0]}
-    piece = piece.restricted(place for place, name in enumerate(piece.variables) if name in used)
     if len(piece.variables) == 1 and not piece.constraints:
         return solve(piece, goal, budget.part(), boxes=False).lower
     ceiling = float_above(upper)

@@ -34,11 +34,13 @@ def restrict_to_unit_cube(problem: Problem, box: Box, _: Budget) -> list[Problem
     return faces(cube.with_constraints(c for c in cube.constraints if s not in postorder(c.expr)), box)
 
 
-def restrict_to_far_faces(problem: Problem, box: Box, _: Budget) -> list[Problem]:
+def restrict_to_far_faces(problem: Problem, box: Box, _: Budget, with_near: bool = False) -> list[Problem]:
     """If f is a constant c plus a function of degree 1, the pieces c and f on each upper face of a box in x >= 0.
 
     A point is s u, with u on such a face and 0 <= s <= 1. There f is c + s (f(u) - c) + s log(s) e(u), where e is the
     sum of the forms that multiply logarithms, times the degrees of their arguments. Its bound is taken off each piece.
+    The rest is linear in s, so it is least where the ray enters the box or leaves it. `with_near` puts the lower faces,
+    where it enters, in place of c.
     """
     if problem.constraints or len(box) >= MAX_PIECES or not is_bounded(box) or any(lo < 0 for lo, _ in box):
         return []
@@ -59,6 +61,9 @@ def restrict_to_far_faces(problem: Problem, box: Box, _: Budget) -> list[Problem
         return []
     whole = problem.with_ranges(ranges).with_objective(problem.objective - error)
     far = [whole.with_range(place, Range(side.hi, side.hi)) for place, side in enumerate(ranges)]
+    if with_near and any(lo for lo, _ in box):
+        near = [whole.with_range(place, Range(side.lo, side.lo)) for place, side in enumerate(ranges) if box[place][0]]
+        return [*far, *near]
     return [whole.with_objective(const(offset - error)), *far]
 
 

@@ -25,6 +25,7 @@ from exactopt.multivariate.refinement.state import ProofState
 from exactopt.multivariate.reformulations.pieces import enclose_on, finer_goal
 from exactopt.multivariate.subsolver import Subsolver
 from exactopt.runtime.errors import InputError
+from exactopt.structure.compositions import dominator
 
 _MAX_NODES = 300
 """In a longer formula no sums are compared."""
@@ -44,7 +45,7 @@ def reduce_to_one_variable(problem: Problem, box: Box, budget: Budget) -> list[P
 def _composition(problem: Problem, box: Box) -> list[tuple[Expr, Problem]]:
     """If f is g(u), then u with the problem of g on its range over the box."""
     objective = _with_shared_sum(problem.objective)
-    inner = _dominator(objective)
+    inner = dominator(objective)
     if inner is None or list(linear_terms(objective)[0]) == [inner]:
         return []
     if (values := enclose_on(inner, problem, box).values) is None:
@@ -119,15 +120,3 @@ def _passes(u: Expr, levels: Sequence[Box], problem: Problem, centre: Box, radiu
 
 def _is_linear(expr: Expr) -> bool:
     return all(term.op == "var" or term.is_constant for term in linear_terms(expr)[0])
-
-
-def _dominator(root: Expr) -> Expr | None:
-    """The innermost node that lies on every path from the root to a variable, found by counting paths."""
-    nodes, below = postorder(root), dict[Expr, int]()
-    for item in nodes:
-        below[item] = 1 if item.op == "var" else sum(below[arg] for arg in item.args)
-    above = dict.fromkeys(nodes, 0) | {root: 1}
-    for item in reversed(nodes):
-        for arg in item.args:
-            above[arg] += above[item]
-    return next((item for item in nodes if below[item] and above[item] * below[item] == below[root]), None)

@@ -32,12 +32,12 @@ def solve_slices(state: ProofState, goal: Goal, budget: Budget, solve: Subsolver
     is_zero = bool(state.attained) and state.lower == state.upper == 0
     if len(problem.variables) < 2 or (flow := find_flow(problem, may_scale=is_zero)) is None:
         return
-    wide = problem.with_ranges(map(_swept, problem.ranges, flow))
+    wide = problem.with_ranges(map(swept, problem.ranges, flow))
     is_whole, outcomes = wide.ranges == problem.ranges, []
     if is_zero and not is_whole and flow != find_flow(problem):
         return
     with suppress(Stopped, InputError):
-        for piece, moves in _slices(wide, flow):
+        for piece, moves in slices(wide, flow):
             budget.check()
             outcome = solve(piece, finer_goal(goal), budget.part())
             outcome = outcome if is_whole else _within_bounds(outcome, state, flow)
@@ -57,7 +57,7 @@ def solve_slices(state: ProofState, goal: Goal, budget: Budget, solve: Subsolver
             state.exact = state.exact or contenders[0].exact
 
 
-def _swept(side: Range, motion: Motion) -> Range:
+def swept(side: Range, motion: Motion) -> Range:
     """A range that holds this one, and that the motion keeps."""
     if motion.keeps(side.lo) and motion.keeps(side.hi):
         return side
@@ -70,7 +70,7 @@ def _swept(side: Range, motion: Motion) -> Range:
     return Range()
 
 
-def _slices(problem: Problem, flow: list[Motion]) -> list[tuple[Problem, bool]]:
+def slices(problem: Problem, flow: list[Motion]) -> list[tuple[Problem, bool]]:
     """The fewest slices that meet every orbit, each with whether the flow is sure to move its points."""
 
     def stops(side: Range, motion: Motion) -> list[tuple[Range, bool]]:
