@@ -149,6 +149,7 @@ class Subproblem:
             prepare(budget)
             self._shear = find_shear(one_period(self.problem))
             self._boxes = BoxSolver(self._shear.sheared, self.workers if max_boxes is None else 1, solve)
+            self._boxes.specialist = _surrogate_fit
         shear = self._shear
 
         def relay(lower: Extended, upper: Extended, witness: Box | None) -> None:
@@ -160,6 +161,13 @@ class Subproblem:
         if window.ranges != self.problem.ranges:  # The boxes of one period are about to be lost.
             outcome = replace(outcome, exact=with_closed_forms(window, outcome).exact)
         return repeated(outcome, self.problem, window)
+
+
+def _surrogate_fit(*arguments: Any) -> Any:
+    """The portfolio's `Specialist`, which is imported only once a search is slow."""
+    from exactopt.fitting.surrogate import surrogate_fit
+
+    return surrogate_fit(*arguments)
 
 
 def _require_compiler() -> None:

@@ -68,6 +68,9 @@ _STUCK = (
 class BoxSolver:
     """Solves one problem. `solve` may be called again with a finer goal or more work, and goes on from where it was."""
 
+    specialist: Any = None
+    """The portfolio's `Specialist`, if the caller has one."""
+
     def __init__(self, problem: Problem, workers: Any, subsolver: Subsolver) -> None:
         self.search, self.workers, self.subsolver = BoxSearch(problem, subsolver), workers, subsolver
         self.state = ProofState(problem, self.search.is_bowl)
@@ -147,7 +150,7 @@ class BoxSolver:
         """Let the searches that use the structure of the problem have their share of that work."""
         from exactopt.multivariate.decomposition.portfolio import Portfolio
 
-        self._portfolio = self._portfolio or Portfolio(self.state.problem, self.search, self.subsolver)
+        self._portfolio = self._portfolio or Portfolio(self.state.problem, self.search, self.subsolver, self.specialist)
 
         def record(lower: Extended, upper: Extended, witness: Box | None) -> None:
             self.state.improve(lower, upper, witness)

@@ -21,9 +21,14 @@ def judge(index):
     case, rng = generate("chains", index)
     names, head = [f"c{i}" for i in range(4)], rng.choice(list(case.bounds))
     links = [_LINK.replace("A", a).replace("B", b) for a, b in itertools.pairwise(names)]
-    f = f"{case.f} + (c0*atan({head}))^2 + {' + '.join(links)} + d^2"
-    bounds = case.bounds | dict.fromkeys([*names, "d"], "[-1, 2]")
-    problem, budget = read_problem(f, bounds, [*case.constraints, "d == c3/2"]), Budget()
+    term = f"(c0*atan({head}))^2 + {' + '.join(links)} + d^2"
+    return judge_within(case, term, dict.fromkeys([*names, "d"], "[-1, 2]"), ["d == c3/2"])
+
+
+def judge_within(case, term, bounds, constraints):
+    """Solve the case plus a term in further variables, whose least value is 0."""
+    bounds = case.bounds | bounds
+    problem, budget = read_problem(f"{case.f} + {term}", bounds, [*case.constraints, *constraints]), Budget()
     budget.limit_work(300 * MILLISECOND)
     outcome = select.solve(problem, Goal.for_dimension(len(bounds)), budget)
     for point in filter(None, map(fractions, (*case.minimisers, *case.sites))):

@@ -37,6 +37,8 @@ _BAG_WORK, _ENTRIES_PER_WORK = 300, 10
 class DynamicProgram:
     """The dynamic program of one problem, on a bounded box with a row for each side."""
 
+    share = 0.25
+
     def __init__(
         self, problem: Problem, decomposition: Decomposition, box: Floats, goal: Goal, solve: Subsolver, budget: Budget
     ) -> None:

@@ -1,6 +1,7 @@
 """Searches that run beside the search over boxes once that is slow, and get most of the work while they lead."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
@@ -35,6 +36,8 @@ class Member(Protocol):
 
     lower: float
     is_over: bool
+    share: float
+    """Its work for each unit of the search's, unless it leads."""
     point: Floats | None
     """A point that is worth a descent."""
 
@@ -45,8 +48,14 @@ class Member(Protocol):
         """Boxes around all that is left."""
 
 
+Specialist = Callable[[Problem, Problem, Floats, Goal, Subsolver, Budget], Member | None]
+"""Makes a member, for an engine above this one: from a problem, the same in the reduced space, and a bounded box."""
+
+
 class ReducedSearch:
     """The search over boxes without the variables that equalities define. Its boxes have the whole ranges of those."""
+
+    share = _SHARE
 
     def __init__(self, problem: Problem, reduced: Problem, goal: Goal, solve: Subsolver) -> None:
         self._search, self._goal = BoxSearch(reduced, solve), goal
@@ -84,8 +93,9 @@ class ReducedSearch:
 class Portfolio:
     """The searches beside one main search, set up once it has a feasible point and, if they need it, a bounded box."""
 
-    def __init__(self, problem: Problem, search: BoxSearch, solve: Subsolver) -> None:
-        self._problem, self._search, self._solve = problem, search, solve
+    def __init__(self, problem: Problem, search: BoxSearch, solve: Subsolver, specialist: Specialist | None) -> None:
+        self._problem, self._search, self._solve, self._specialist = problem, search, solve, specialist
+        self._reduced = problem
         self._credit: dict[Member, float] = {}
         self._has_cells = self._has_reduced = False
         self._dualised_at = -math.inf
@@ -109,7 +119,7 @@ class Portfolio:
                     self._credit, self._has_cells, self._dualised_at = {member: 0}, True, -math.inf
                     return
                 leads = member.lower > paving.lower and all(member.lower >= other.lower for other in self._credit)
-                self._credit[member] -= (budget.work - started) / (_LEADER_SHARE if leads else _SHARE)
+                self._credit[member] -= (budget.work - started) / max(_LEADER_SHARE * leads, member.share)
             # The dynamic program drops a point only by its value.
             if isinstance(member, DynamicProgram) and member.lower > paving.lower:
                 search.restrict(member.hull())
@@ -121,7 +131,12 @@ class Portfolio:
             with suppress(WorkSpent, InputError):  # The formulas, or their constants, grew too long for this round.
                 if (reduced := without_defined_variables(problem, budget.part(work=_SHARE * work))) is not None:
                     self._credit[ReducedSearch(problem, reduced, goal, self._solve)] = 0
+                    self._reduced = reduced
                 self._has_reduced = True
+        if self._specialist is not None and self._has_reduced and np.isfinite(box).all():
+            specialist, self._specialist = self._specialist, None
+            if (member := specialist(problem, self._reduced, box, goal, self._solve, budget)) is not None:
+                self._credit[member] = 0
         upper, incumbent = self._search.incumbent
         if problem.constraints and upper < self._dualised_at - _BETTER * abs(upper):  # The multipliers are outdated.
             self._credit = {
