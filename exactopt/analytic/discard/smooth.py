@@ -44,6 +44,9 @@ def examine(state: CellSearchState, cell: Cell) -> list[Cell] | None:
         natural = cell.piece.series(ball, cell.terms, cell.bits)
         if natural is not None and natural[0] > state.upper:
             return []
+        if natural is not None and state.context.work <= _EASY_WORK and _is_too_wide(natural, ball, cell.terms):
+            cell.is_analytic = True
+            return [] if state.is_above(cell, down(natural[0])) else cell.halves()
         if _cancels_far_out(state, cell, natural) and (parts := _by_far_germs(state, cell, natural)) is not None:
             return parts
         model = expanded(cell.piece, cell, ball, natural)
@@ -70,6 +73,13 @@ def apply_tests(state: CellSearchState, cell: Cell, model: TaylorModel) -> list[
     if (parts := _degenerate(state, cell, model)) is not None:
         return parts
     return [cell] if retune(cell.piece, model, cell) else cell.halves()
+
+
+def _is_too_wide(natural: arb_series, ball: arb, terms: int) -> bool:
+    """Whether a model would settle nothing: its remainder exceeds the natural enclosure, where f' and f'' may be 0."""
+    if natural[1] != _ZERO or natural[2] != _ZERO:
+        return False
+    return natural[terms - 1].abs_upper() * ball.rad() ** (terms - 1) > natural[0].rad()
 
 
 def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | None) -> bool:
