@@ -140,25 +140,31 @@ class Powers(IntegerPolynomial):
         """2^n times this polynomial."""
         size = 2 * self.degree * (self.height + self.degree)
         afford(budget, 2 * product_seconds(size), size)
-        return ChebyshevSeries(_on_circle(self.raw.coeffs() or [fmpz(0)], {}, budget))
+        # With p(x) = even(x^2) + x odd(x^2), both parts are polynomials in z^2, of half the length.
+        coefficients, cache = self.raw.coeffs(), dict[int, fmpz_poly]()
+        even, odd = (_on_circle(coefficients[k::2] or [fmpz(0)], cache, budget).inflate(2) for k in (0, 1))
+        odd += odd.left_shift(2)
+        return ChebyshevSeries(odd + 2 * even.left_shift(1) if self.degree % 2 else even + 2 * odd.left_shift(1))
 
 
-_Z_SQUARED_PLUS_ONE = fmpz_poly([1, 0, 1])
+_W_PLUS_ONE = fmpz_poly([1, 1])
+_MAX_MATRIX_LENGTH = 64
+"""Up to this many coefficients, a product with a matrix is quicker than halving."""
 
 
 @lru_cache(maxsize=16)
 def _circle_matrix(length: int) -> fmpz_mat:
-    """Entry (m, k) is the coefficient of z^m in 2^n ((z + 1/z)/2)^k, where n + 1 is the length."""
+    """Entry (m, k) is the coefficient of w^m in 4^n ((1 + w)^2/4w)^k, where n + 1 is the length."""
     matrix = fmpz_mat(length, length)
     for k in range(length):
-        for m in range(k % 2, k + 1, 2):
-            matrix[m, k] = math.comb(k, (k - m) // 2) << (length - 1 - k)
+        for m in range(k + 1):
+            matrix[m, k] = math.comb(2 * k, k - m) << 2 * (length - 1 - k)
     return matrix
 
 
 def _on_circle(coefficients: list[fmpz], cache: dict[int, fmpz_poly], budget: Budget) -> fmpz_poly:
-    """(2z)^n p((z + 1/z)/2), where n + 1 is the length of the list."""
-    if len(coefficients) <= 64:
+    """(4w)^n p((1 + w)^2/4w), where n + 1 is the length of the list. For w = z^2 that argument is x^2."""
+    if len(coefficients) <= _MAX_MATRIX_LENGTH:
         upper = (_circle_matrix(len(coefficients)) * fmpz_mat(len(coefficients), 1, coefficients)).entries()
         return fmpz_poly(upper[:0:-1] + upper)
     half = len(coefficients) // 2
@@ -166,8 +172,8 @@ def _on_circle(coefficients: list[fmpz], cache: dict[int, fmpz_poly], budget: Bu
     low, high = _on_circle(coefficients[:half], cache, budget), _on_circle(coefficients[half:], cache, budget)
     budget.check()
     if half not in cache:
-        cache[half] = _Z_SQUARED_PLUS_ONE**half
-    return (low * (fmpz(1) << rest)).left_shift(rest) + high * cache[half]
+        cache[half] = _W_PLUS_ONE ** (2 * half)
+    return (low * (fmpz(1) << 2 * rest)).left_shift(rest) + high * cache[half]
 
 
 class ChebyshevSeries(IntegerPolynomial):
