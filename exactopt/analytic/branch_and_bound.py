@@ -68,8 +68,8 @@ class CellSearch(CellSearchState):
 
     def live_cells(self) -> list[Cell]:
         """The cells that may hold a global minimiser."""
-        cells = [*(cell for _, _, cell in self._heap), *self._held, *self.unresolved]
-        return [cell for cell in cells if not cell.lower > self.upper]
+        waiting = [] if self.is_exhausted else [cell for _, _, cell in self._heap]
+        return [cell for cell in (*waiting, *self._held, *self.unresolved) if not cell.lower > self.upper]
 
     def lower(self) -> arb:
         """A lower bound on the infimum, by the invariant."""
@@ -115,10 +115,10 @@ class CellSearch(CellSearchState):
             # A cell is held until its parts are in place, so an interruption loses none of the domain.
             self._held = [self._heap[0][2]]
             heapq.heappop(self._heap)
-            for _ in range(_PLUNGE_STEPS if len(self._heap) > _PLUNGE_QUEUE else 1):
+            steps = _PLUNGE_STEPS if len(self._heap) > _PLUNGE_QUEUE else 1
+            self._held = self._examine(self._held[0])
+            while (steps := steps - 1) and self._held and self._held[-1].is_analytic and not self._held[-1].open_ends():
                 self._held[-1:] = self._examine(self._held[-1])
-                if not self._held or not self._held[-1].is_analytic or self._held[-1].open_ends():
-                    break
             self._release()
 
     def _release(self) -> None:

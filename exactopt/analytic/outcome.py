@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
 
 from flint import arb
 
@@ -21,7 +20,7 @@ from exactopt.analytic.partition.pieces import START_BITS
 from exactopt.analytic.partition.points import ExactPoint
 from exactopt.arithmetic.exact import Extended, to_fraction
 from exactopt.arithmetic.interval import above, below, magnitude
-from exactopt.arithmetic.pacing import watched
+from exactopt.arithmetic.pacing import Check, watched
 from exactopt.arithmetic.precision import precision
 from exactopt.arithmetic.recognition import short_fraction
 from exactopt.model.budget import Stopped
@@ -70,12 +69,12 @@ def witness(search: CellSearch) -> Box | None:
         return None if search.witness is None else ((below(search.witness), above(search.witness)),)
 
 
-def _grace() -> Callable[[], None]:
+def _grace() -> Check:
     """A check that stops after a little work, for use once the budget has run out."""
     strides = itertools.count()
 
-    def check() -> None:
-        if next(strides) >= _GRACE_STRIDES:
+    def check(work: int = 1) -> None:
+        if work and next(strides) >= _GRACE_STRIDES:
             raise Stopped
 
     return check
@@ -271,7 +270,8 @@ def _regions(
     starts = sorted(lo for lo, _ in spans + others)
     exact: dict[Ends, tuple[Exact]] = {}
     for item, ends in zip(taken, spans, strict=True) if are_minimisers else ():
-        is_alone = bisect_right(starts, ends[1]) - bisect_left(starts, ends[0]) == 1
-        if is_alone and item.point is not None and item.point.exact is not None:
+        if item.point is None or bisect_right(starts, ends[1]) - bisect_left(starts, ends[0]) != 1:
+            continue
+        if item.point.exact is not None:
             exact[ends] = (item.point.exact,)
-    return tuple(Region((ends,), exact.get(ends)) for ends in merged)
+    return tuple(Region((ends,), exact.get(ends) if exact else None) for ends in merged)

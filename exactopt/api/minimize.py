@@ -11,7 +11,6 @@ from exactopt.api.options import read_check, read_goal, read_time_limit
 from exactopt.api.parametric import ParametricOptimum, optimize_family
 from exactopt.dispatch import select
 from exactopt.dispatch.guard import check_outcome
-from exactopt.dispatch.left_open import decided
 from exactopt.dispatch.outcomes import reported
 from exactopt.display.digits import enclosure_text
 from exactopt.display.progress import progress_bar
@@ -183,7 +182,7 @@ def _optimize(
             problem = problem.with_objective(-problem.objective)
         goal = read_goal(len(problem.variables), digits, atol)
         with checkpointing(checkpoint, problem):
-            outcome = decided(problem, goal, select.solve(problem, goal, budget, method, workers), budget)
+            outcome = select.solve(problem, goal, budget, method, workers, counted=True)
         if callback is not None:
             with suppress(KeyboardInterrupt):
                 budget.report(outcome.lower, outcome.upper, outcome.witness)

@@ -1,49 +1,46 @@
 """Checks of the time limit inside long steps of arithmetic, which are too deep down to be handed a budget.
 
-An engine names its check with `watched`, and must then be ready for it to raise anywhere in the block. Short steps
-never call it, and outside such a block nothing does.
+An engine names its check with `watched`, and must then be ready for it to raise anywhere in the block. Every walk of a
+graph calls it, since a large problem has so many. Other short steps never do, and outside such a block nothing does.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 Item = TypeVar("Item")
 
 STRIDE = 128
 """Operations between two checks: a few milliseconds of work."""
 
-_check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
-_backstop: ContextVar[Callable[[], None] | None] = ContextVar("backstop", default=None)
+
+class Check(Protocol):
+    """Raises if the work must stop, as `Budget.check` does."""
+
+    def __call__(self, work: int = ...) -> None:
+        """`work` is 0 for a step that is not to be counted."""
+
+
+_check: ContextVar[Check | None] = ContextVar("check", default=None)
 
 
 @contextmanager
-def backstopped(check: Callable[[], None]) -> Iterator[None]:
-    """Every walk of a graph in the block calls `check`. What that raises must be caught by no engine."""
-    token = _backstop.set(check)
-    try:
-        yield
-    finally:
-        _backstop.reset(token)
-
-
-def before_walk() -> None:
-    """Call the check of `backstopped`, if there is one."""
-    if (check := _backstop.get()) is not None:
-        check()
-
-
-@contextmanager
-def watched(check: Callable[[], None] | None) -> Iterator[None]:
+def watched(check: Check | None) -> Iterator[None]:
     """Long steps in the block call `check`. `None` lifts an outer block, as around users' code."""
     token = _check.set(check)
     try:
         yield
     finally:
         _check.reset(token)
+
+
+def before_walk() -> None:
+    """Check now, and count no work."""
+    if (check := _check.get()) is not None:
+        check(0)
 
 
 def before_long_step() -> None:
@@ -59,7 +56,7 @@ def paced(items: Collection[Item], cost: int = 1) -> Iterable[Item]:
     return _with_checks(items, max(STRIDE // cost, 1), check)
 
 
-def _with_checks(items: Iterable[Item], stride: int, check: Callable[[], None]) -> Iterator[Item]:
+def _with_checks(items: Iterable[Item], stride: int, check: Check) -> Iterator[Item]:
     for index, item in enumerate(items, 1):
         if not index % stride:
             check()

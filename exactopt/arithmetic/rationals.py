@@ -41,7 +41,8 @@ def split_point(lo: fmpq, hi: fmpq) -> fmpq:
 
 def is_narrow(lo: fmpq, hi: fmpq, bits: int) -> bool:
     """Whether the ends agree to that many leading bits."""
-    return lo == hi or (hi - lo) * TWO**bits <= (lo if lo.p > 0 else -hi)
+    low, high = lo.p * hi.q, hi.p * lo.q  # Over a common denominator, which takes no gcd.
+    return (high - low) << bits <= (low if low > 0 else -high) or low == high
 
 
 def hull(lo: fmpq, hi: fmpq) -> arb:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from exactopt.arithmetic.exact import Extended
 from exactopt.arithmetic.interval import Enclosure, Interval
-from exactopt.arithmetic.pacing import backstopped
+from exactopt.arithmetic.pacing import watched
 from exactopt.arithmetic.precision import precision
 from exactopt.dispatch.outcomes import reported
 from exactopt.model.budget import Budget
@@ -46,13 +46,13 @@ def solve_large(problem: Problem, budget: Budget, solve: Callable[[], Outcome]) 
     # The guard will make a pass like this one, so time is kept for it.
     budget.extend(-min(time.monotonic() - started + _GRACE_SECONDS, budget.remaining() / 2))
 
-    def backstop() -> None:
+    def backstop(work: int = 0) -> None:
         if time.monotonic() > budget.deadline + _GRACE_SECONDS:
             raise _Overdue
 
     try:
         budget.check(0)
-        with backstopped(backstop):
+        with watched(backstop):
             outcome = solve()
     except _Overdue:
         return reported(problem, budget, "the time limit was reached on this large problem; raise it")

@@ -10,6 +10,7 @@ from exactopt.dispatch.closed_forms import with_closed_forms, with_ties_counted
 from exactopt.dispatch.failures import CALLERS_OWN, problem_text
 from exactopt.dispatch.guard import check_outcome
 from exactopt.dispatch.large import is_large, solve_large
+from exactopt.dispatch.left_open import decided
 from exactopt.dispatch.outcomes import reported
 from exactopt.dispatch.resumption import resumed
 from exactopt.dispatch.univariate import solve_univariate
@@ -22,8 +23,13 @@ from exactopt.runtime.float_mode import require_default_mode
 METHODS = ("auto", "sturm", "leap", "taylor")
 
 
-def solve(problem: Problem, goal: Goal, budget: Budget, method: str = "auto", workers: Any = 1) -> Outcome:
-    """A true outcome, also where the budget or Ctrl-C stops the engine."""
+def solve(
+    problem: Problem, goal: Goal, budget: Budget, method: str = "auto", workers: Any = 1, *, counted: bool = False
+) -> Outcome:
+    """A true outcome, also where the budget or Ctrl-C stops the engine.
+
+    With `counted`, the number of minimisers is worth more work after the value is known.
+    """
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(
             f"the method {quoted(method)} is unknown; choose from {', '.join(METHODS)}, or see exactopt.search"
@@ -36,7 +42,9 @@ def solve(problem: Problem, goal: Goal, budget: Budget, method: str = "auto", wo
     outcome = with_closed_forms(problem, outcome)
     if outcome.status == Status.SOLVED and not goal.is_met(outcome.lower, outcome.upper):
         outcome = replace(outcome, status=Status.INCOMPLETE, message="the enclosure is wider than was asked for")
-    return replace(outcome, stop=budget.stop_reason) if outcome.status == Status.INCOMPLETE else outcome
+    if outcome.status == Status.INCOMPLETE:
+        outcome = replace(outcome, stop=budget.stop_reason)
+    return decided(problem, goal, outcome, budget, counted)
 
 
 def _run_safely(problem: Problem, goal: Goal, budget: Budget, method: str, workers: Any) -> Outcome:

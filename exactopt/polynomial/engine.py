@@ -13,7 +13,7 @@ from exactopt.algebra.univariate.extended_reals import ExtendedReal, Segment, Un
 from exactopt.algebra.univariate.rational_function import RationalFunction
 from exactopt.algebra.univariate.roots import Root
 from exactopt.arithmetic.exact import to_fraction
-from exactopt.arithmetic.precision import bits_for
+from exactopt.arithmetic.precision import bits_for, precision
 from exactopt.model.budget import SECOND, STOPS, Budget, Stopped
 from exactopt.model.coefficients import from_flint, poly_at
 from exactopt.model.evaluation.constants import outer_box
@@ -33,6 +33,8 @@ _ATTEMPT_WORK = 10 * SECOND
 """Allowed for a short formula with a very long expansion, before it is left to the interval methods."""
 _MIN_LONG_DEGREE, _MIN_LONG_BITS, _MAX_SHORT_NODES = 300, 10**6, 200
 """What counts there as a long polynomial, and as a short formula."""
+_OUTER_BITS = 64
+"""Every step sets its own precision. Inside one outer block, none has to take the lock for that."""
 _MAX_SHOWN_INTERVALS = 100
 _GRACE_SECONDS = 0.25
 """The time limit for turning what was found into an answer, once the search has been stopped."""
@@ -138,10 +140,11 @@ class _Minimisation:
         try:
             if (outcome := self._special_case()) is not None:
                 return outcome
-            candidates = find_candidates(self.task, self.method, self.derivation)
-            self.comparison = ValueComparison(self.task.function, candidates, self.goal, self.derivation)
-            self.comparison.run()
-            return self._answer(self.comparison, bits_for(self.goal.digits) + 4, self.budget, message)
+            with precision(_OUTER_BITS):
+                candidates = find_candidates(self.task, self.method, self.derivation)
+                self.comparison = ValueComparison(self.task.function, candidates, self.goal, self.derivation)
+                self.comparison.run()
+                return self._answer(self.comparison, bits_for(self.goal.digits) + 4, self.budget, message)
         except STOPS as stop:
             message = self.budget.halt(stop)
         if self.comparison is not None and self.comparison.bounds is not None:

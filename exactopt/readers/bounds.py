@@ -10,7 +10,7 @@ from exactopt.arithmetic.rationals import sign
 from exactopt.model.conditions import Comparison, Condition
 from exactopt.model.evaluation.constants import constant_ends, constant_sign
 from exactopt.model.expression import Expr, const, variables_of
-from exactopt.model.numerals import read_number
+from exactopt.model.numerals import read_number, unsigned_numeral
 from exactopt.model.printing import brief_text
 from exactopt.model.problem import Range
 from exactopt.readers.logic import sides_of
@@ -307,7 +307,7 @@ def _read_end(end: Any, which: str, owner: str) -> Expr | None:
     if type(end) is int:
         return const(end if end.bit_length() < 64 else read_number(end, role))
     if isinstance(end, str) and _PLAIN_DECIMAL.fullmatch(end):
-        return const(read_number(end, role))
+        return const(-unsigned_numeral(end[1:]) if end[0] == "-" else unsigned_numeral(end))
     _refuse_lookalikes(end)
     infinity = _infinite_sign(end)
     if end is None or infinity == (-1 if which == "lower" else 1):

@@ -290,7 +290,7 @@ def test_what_cannot_be_decided_is_still_true():
 
 def test_an_interrupt_loses_nothing():
     class Interrupted(Countdown):
-        def check(self):
+        def check(self, work=1):
             self.checks -= 1
             if self.checks == 0:
                 raise KeyboardInterrupt

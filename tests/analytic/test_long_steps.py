@@ -44,9 +44,9 @@ class Meter(Countdown):
 
         return run
 
-    def check(self):
+    def check(self, work=1):
         self.since = 0
-        super().check()
+        super().check(work)
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,8 @@ class Countdown(Budget):
         super().__init__()
         self.checks = checks
 
-    def check(self):
-        self.checks -= 1
+    def check(self, work=1):
+        self.checks -= bool(work)
         if self.checks < 0:
             raise Stopped("the count ran out")
 

@@ -10,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import exactopt as eo
+from exactopt.dispatch import select
+from exactopt.dispatch.outcomes import reported
 from exactopt.testing import assert_global_minimum
 
 
@@ -163,3 +165,8 @@ def test_a_better_point_gains_nothing_by_missing_an_equality():
 def test_a_verdict_stands_where_the_bounds_hold_no_double():
     result = eo.audit("x", ("1e400", "3e400"), "2e400")
     assert (result.verdict, result.value, result.better) == ("not_global", None, None)
+
+
+def test_the_decomposition_takes_over_where_the_search_gives_up(monkeypatch):
+    monkeypatch.setattr(select, "_run_engine", lambda problem, goal, budget, *_: reported(problem, budget, "stuck"))
+    assert eo.audit("x^2 + x*y + y^2 - 3*x", [(-5, 5)] * 2, [2, -1]).verdict == "global"

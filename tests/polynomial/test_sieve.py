@@ -17,11 +17,13 @@ from exactopt.runtime.errors import InternalError
 from tests.polynomial import oracle
 
 
-@pytest.mark.parametrize(("terms", "points"), [(5, 64), (64, 512), (65, 1024), (700, 8192)])
+@pytest.mark.parametrize(("terms", "points"), [(5, 64), (64, 512), (65, 1024), (700, 8192), (5000, 65536)])
 def test_sums_are_within_their_bound(terms, points):
     rng = np.random.default_rng(terms)
     row = rng.normal(size=terms) + 1j * rng.normal(size=terms)
     (sums,) = fourier.grid_sums(row[None], points, points, Budget())
+    (first,) = fourier.grid_sums(row[None], points, points // 2 + 1, Budget())
+    assert first == pytest.approx(sums[: points // 2 + 1], abs=1e-9)
     with gmpy2.context(precision=120):
         for j in map(int, rng.integers(0, points, 12)):
             z = gmpy2.root_of_unity(points, j)

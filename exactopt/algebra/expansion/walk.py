@@ -168,16 +168,15 @@ def dense_polynomial(coefficients: Sequence[fmpq], budget: Budget) -> fmpq_poly:
 
     FLINT's constructor would rescale the whole list at each new denominator.
     """
-    if len(coefficients) <= _MAX_UNPRICED_LENGTH:
+    denominators = {int(c.q) for c in coefficients} if len(coefficients) > _MAX_UNPRICED_LENGTH else {1}
+    if denominators == {1}:
         return fmpq_poly(list(coefficients))
     common = fmpz(1)
-    for denominator in {int(c.q) for c in coefficients}:
+    for denominator in denominators:
         common = common.lcm(denominator)
         size = len(coefficients) * common.bit_length()
         try:
             afford(budget, product_seconds(size), 2 * size)
         except CostLimit as stop:  # Other methods do no better on so many terms, so none is tried.
             raise Stopped(f"the coefficients have a very long common denominator: {stop}") from None
-    if common == 1:
-        return fmpq_poly(fmpz_poly([c.p for c in coefficients]))
     return fmpq_poly(fmpz_poly([c.p * (common // c.q) for c in coefficients]), common)

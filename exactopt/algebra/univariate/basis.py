@@ -15,6 +15,7 @@ from exactopt.model.budget import Budget
 
 _MAX_EXACT_SIGN_BITS = 1000
 """For a value up to this length, exact evaluation is quicker than balls."""
+_ZERO = arb(0)
 
 
 class IntegerPolynomial:
@@ -62,8 +63,8 @@ class IntegerPolynomial:
         while True:
             with precision(bits):
                 value = self.ball(arb(x))
-            if value > 0 or value < 0 or value.is_zero():
-                return (value > 0) - (value < 0)
+            if (found := (value > _ZERO) - (value < _ZERO)) or value.is_zero():
+                return found
             # By the rational root theorem, more bits will tell unless the denominator divides the leading term.
             if bits > length or (bits > 2 * first and self.leading % x.q == 0):
                 return sign(self.at(x))

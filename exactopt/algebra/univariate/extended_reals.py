@@ -107,13 +107,15 @@ def compare(a: ExtendedReal, b: ExtendedReal, budget: Budget = UNLIMITED) -> int
     if a is b or (isinstance(a, EnclosedConstant) and isinstance(b, EnclosedConstant) and a.expr is b.expr):
         return 0
     if isinstance(a, Root) and isinstance(b, Root):
-        if b.rational is not None:
-            return a.side(b.rational)
-        if a.rational is not None:
-            return -b.side(a.rational)
         lo, hi = b.bracket
-        if a.side(lo) <= 0 or a.side(hi) >= 0:
-            return 1 if a.side(lo) > 0 else -1
+        if lo == hi:
+            return a.side(lo)
+        if (value := a.rational) is not None:
+            return -b.side(value)
+        if a.side(lo) <= 0:
+            return -1
+        if a.side(hi) >= 0:
+            return 1
         # The bracket of b holds only one root of its polynomial.
         if a.is_root_of(b.poly, budget):
             return 0

@@ -54,8 +54,10 @@ class Root:
         lo, hi = self.bracket
         if lo == hi:
             return (lo > x) - (lo < x)
-        if not lo < x < hi:
-            return 1 if x <= lo else -1
+        if x <= lo:
+            return 1
+        if x >= hi:
+            return -1
         found = -self.poly.sign(x) * self._sign_above
         self.bracket = (x if found >= 0 else lo, x if found <= 0 else hi)
         return found
@@ -72,7 +74,8 @@ class Root:
         """Ends that agree to that many leading bits."""
         bisections = 2
         while not is_narrow(*self.bracket, bits):
-            if not (self._interval_newton(bits, budget) or self._newton(bits, budget)):
+            has_gained = self._guess is None and self._interval_newton(bits, budget)
+            if not (has_gained or self._newton(bits, budget)):
                 for _ in range(bisections):
                     budget.check()
                     if self.rational is None:
@@ -115,11 +118,12 @@ class Root:
         if lo == hi:
             return True
         width = magnitude(hi - lo)
-        known = max(magnitude(max(-lo, hi)) - width, 0)
+        size = magnitude(max(-lo, hi))
+        known = max(size - width, 0)
         # Interval Newton takes over once the bracket is narrow.
         bits = min(bits, 2 * known + self.poly.guard + self._extra_bits + 64)
         with self._precision(bits + 8, budget):
-            x = self._iterate(hull(lo, hi), width, bits, budget)
+            x = self._iterate(hull(lo, hi), size, width, bits, budget)
             if x is None:
                 return False
             # Two units either side of x, cut to a few more bits than are wanted.
@@ -136,14 +140,17 @@ class Root:
         self.side(above)
         return is_narrow(*self.bracket, bits)
 
-    def _iterate(self, whole: arb, width: int, bits: int, budget: Budget) -> arb | None:
-        """Where Newton's method seems to converge, from the guess or the middle of a bracket of width 2^width."""
+    def _iterate(self, whole: arb, size: int, width: int, bits: int, budget: Budget) -> arb | None:
+        """Where Newton's method seems to converge, from the guess or the middle of a bracket.
+
+        That is about 2^size large and 2^width wide.
+        """
         x, value, slope = whole.mid(), self.poly.ball, self.poly.derivative.ball
         guess, self._guess = self._guess, None
         if guess and whole.contains(start := arb(guess).mid()):
             x = start
         # After a step s the error is about s^2/2^width, so a step above this is not the last.
-        large = arb((1, (ball_magnitude(whole) - bits + width) // 2))
+        large = (size - bits + width) // 2
         for _ in range(10 + bits.bit_length()):
             if bits * self.poly.degree > _MAX_UNCHECKED_BITS:
                 budget.check()
@@ -153,9 +160,9 @@ class Root:
                 break
             if not whole.contains(x) or x.is_zero():
                 return None
-            if abs(step) > large:
+            if (moved := ball_magnitude(step)) > large and step.rel_accuracy_bits() > 0:
                 continue
-            moved, enough = ball_magnitude(step), ball_magnitude(x) - bits - 5
+            enough = ball_magnitude(x) - bits - 5
             if step.rel_accuracy_bits() < 4 and moved >= enough:
                 break
             if min(2 * moved - width + 4, moved) < enough:

@@ -27,6 +27,8 @@ MIN_SIEVE_DEGREE = 9
 
 _MIN_SPLIT_DEGREE = 40
 """From this degree on, the interval is cut at -1 and 1."""
+_MAX_CHEAP_BITS = 2e5
+"""Up to this size of the Chebyshev series, the sieve runs before the distinct critical points are counted."""
 _MAX_CONVERSION_BITS = 3e6
 """Above this size of the Chebyshev series, isolation in ball arithmetic is tried first."""
 _MAX_ZOOMS = 3
@@ -43,7 +45,7 @@ def candidates(
     if isinstance(slope, Powers):
         if function.degree < _MIN_SPLIT_DEGREE:
             return search.by_cosine(lo, hi)
-        if slope.squarefree(derivation.budget).degree < MIN_SIEVE_DEGREE:
+        if slope.degree * (slope.degree + slope.height) > _MAX_CHEAP_BITS and search.has_few_roots():
             return search.by_isolation(lo, hi)
     # Beyond -1 and 1 a long polynomial tends to grow so fast that floats would see nothing of the middle.
     cuts = [lo, *(cut for cut in (-ONE, ONE) if lo < cut < hi), hi]
@@ -79,6 +81,10 @@ class _CriticalPointSearch:
     def __init__(self, function: RationalFunction, slope: Powers | ChebyshevSeries, derivation: Derivation) -> None:
         self.function, self.slope, self.derivation, self.budget = function, slope, derivation, derivation.budget
 
+    def has_few_roots(self) -> bool:
+        """Whether the critical points are few, as those of a high power are. Floats see little near such points."""
+        return self.slope.squarefree(self.budget).degree < MIN_SIEVE_DEGREE
+
     def by_isolation(self, lo: fmpq, hi: fmpq) -> list[Root]:
         """The critical points in [lo, hi]; unless a pole is multiple, only those that can be local minimisers."""
         roots, bottom = isolate(self.slope, lo, hi, self.budget), self.function.bottom
@@ -109,7 +115,8 @@ class _CriticalPointSearch:
                 continue
             a = lo if run.last == cells[-1] else max(lo, middle + half * _edge(_cosine, run.last, points))
             b = hi if run.first == cells[0] else min(hi, middle + half * _edge(_cosine, run.first - 1, points))
-            if run.is_convex or not (zooms and isinstance(top, Powers) and 0 < 4 * (b - a) < hi - lo):
+            can_zoom = not run.is_convex and zooms and isinstance(top, Powers) and 0 < 4 * (b - a) < hi - lo
+            if not can_zoom or self.has_few_roots():
                 guess = None if run.guess is None else middle + half * fmpq(*math.cos(run.guess).as_integer_ratio())
                 found += self._in_run(run, a, b, guess)
             else:

@@ -35,7 +35,7 @@ def grid_sums(rows: np.ndarray, points: int, kept: int, budget: Budget) -> np.nd
         # As floats, a complex row is its real and imaginary parts by turns.
         return rows.view(float) @ _table(points)[: 2 * terms, :kept]
     step = max(_CHUNK // points, 1)
-    parts = [_transform(rows[k : k + step], points, budget)[:, :kept].real.copy() for k in range(0, len(rows), step)]
+    parts = [_transform(rows[k : k + step], points, kept, budget) for k in range(0, len(rows), step)]
     return np.concatenate(parts)
 
 
@@ -58,19 +58,26 @@ def _table(points: int) -> np.ndarray:
     return np.stack((table.real, -table.imag), axis=1).reshape(-1, points)
 
 
-def _transform(rows: np.ndarray, points: int, budget: Budget) -> np.ndarray:
-    """Cooley and Tukey's FFT. At each stage `data[m, j]` is the j-th sum over the terms that are m modulo `width`."""
+@functools.lru_cache(maxsize=8)
+def _stage(points: int, width: int, radix: int) -> tuple[np.ndarray, np.ndarray]:
+    """The twiddle factors and the matrix of the stage of the FFT that leaves this width."""
+    roots, steps = _roots_of_unity(points), np.arange(radix)[:, None]
+    twiddles = roots[steps * np.arange(0, points // radix, width)]
+    return twiddles[:, None, :, None], roots[steps * steps.T % radix * (points // radix)]
+
+
+def _transform(rows: np.ndarray, points: int, kept: int, budget: Budget) -> np.ndarray:
+    """By Cooley and Tukey's FFT. At each stage `data[m, j]` is sum j over the terms that are m modulo `width`."""
     count, terms = rows.shape
-    roots = _roots_of_unity(points)
     width = 1 << (terms - 1).bit_length()
     data = np.zeros((width, 1, count), complex)
     data[:terms, 0] = rows.T
     while width > 1:
         budget.check()
-        radix, sums = min(width, _RADIX), points // width
+        radix = min(width, _RADIX)
         width //= radix
-        steps = np.arange(radix)[:, None]
-        turned = data.reshape(radix, width, -1, count) * roots[steps * width * np.arange(sums)][:, None, :, None]
-        matrix = roots[steps * steps.T % radix * (points // radix)]
-        data = matrix @ turned.reshape(radix, width, -1).transpose(1, 0, 2)
-    return data.reshape(points, count).T
+        twiddles, matrix = _stage(points, width, radix)
+        turned = data.reshape(radix, width, -1, count) * twiddles
+        wanted = radix if width > 1 else -(-kept * radix // points)
+        data = matrix[:wanted] @ turned.reshape(radix, width, -1).transpose(1, 0, 2)
+    return data.reshape(-1, count)[:kept].real.T.copy()
