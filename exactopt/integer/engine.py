@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING
 
 from exactopt.arithmetic.exact import Extended, to_extended
@@ -18,6 +19,7 @@ from exactopt.integer.outcome import Remains, join
 from exactopt.integer.tails import Tails
 from exactopt.kernel import opcodes as c
 from exactopt.model.budget import MILLISECOND, SECOND, STOPS, Budget, WorkSpent
+from exactopt.model.checkpoint import Snapshot, fingerprint
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.outcome import Box, Outcome, Status, unbounded
 from exactopt.model.problem import Goal, Problem
@@ -65,6 +67,8 @@ class IntegerSolver:
         self._lower: Extended = -math.inf
         self._upper: Extended = math.inf
         self._witness: Box | None = None
+        self._before_listing: Callable[[], None] = lambda: None
+        """Takes the last snapshot, since the search for ties may start the tree afresh."""
         self._is_pure, self._is_listing = all(problem.integrality), False
         sides = list(itertools.compress(outer_box(problem.ranges), problem.integrality))
         few = _FEW_POINTS if self._is_pure else _FEW_ASSIGNMENTS
@@ -96,7 +100,15 @@ class IntegerSolver:
             self._before_kernel()
             from exactopt.integer.tree import Tree
 
-            self._tree = Tree(self.problem, self._goal, budget)
+            tree = Tree(self.problem, self._goal, budget)
+            if budget.checkpoint is not None:
+                key = f"integers {fingerprint(self.problem)}"
+                if (saved := budget.checkpoint.get(key)) is not None:
+                    self._taken = tree.restore(saved)
+                    self._upper, self._witness = tree.upper, tree.witness
+                budget.checkpoint.follow(key, self._snapshot)
+                self._before_listing = partial(budget.checkpoint.release, key)
+            self._tree = tree
         tree, boxes = self._tree, _FIRST_BOXES
         while self._upper > -math.inf:
             started = budget.work
@@ -111,6 +123,16 @@ class IntegerSolver:
             if status == c.FINISHED and (tree.lower, self._upper) == before:
                 break
             boxes *= _GROWTH if status != c.FINISHED else 1
+
+    def _snapshot(self) -> Snapshot | None:
+        """The tree, and each assignment that may win, which a later run solves again."""
+        if self._tree is None or self._tails.has_limits or self._tree.upper > self._upper:
+            return None
+        return self._tree.snapshot({item: self._bound_of(item) for item in self._contenders()})
+
+    def _bound_of(self, assignment: Assignment) -> Extended:
+        known = self._assignments.outcomes.get(assignment)
+        return max(self._taken.get(assignment, -math.inf), -math.inf if known is None else known.lower)
 
     def _run(self, tree: "Tree", boxes: int, budget: Budget) -> int:
         """Process about so many boxes. Returns the kernel's status."""
@@ -152,6 +174,7 @@ class IntegerSolver:
         self._raise_lower()
         allowed = _TIE_WORK + (0 if tree is None else int(tree.w.work) // 1000 // _TIE_RATIO)
         if tree is not None and not self._is_listing:
+            self._before_listing()
             self._is_listing = True
             if self._upper < math.inf or self._lower < math.inf:
                 tree.keep_ties()
@@ -230,8 +253,7 @@ class IntegerSolver:
     def _raise_lower(self) -> None:
         if self._tree is None and not self._is_listing:
             return
-        outcomes = self._assignments.outcomes
-        bounds = [max(bound, outcomes[a].lower) if a in outcomes else bound for a, bound in self._taken.items()]
+        bounds = list(map(self._bound_of, self._taken))
         bounds += [self._upper, self._tails.lower, math.inf if self._tree is None else self._tree.lower]
         self._lower = max(self._lower, min(bounds))
         if self._lower < math.inf and self._upper > -math.inf:

@@ -70,6 +70,11 @@ class Tails:
         """A lower bound on the tails that were taken from the tree."""
         return min((outcome.lower for outcome in self._taken), default=math.inf)
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether something is known at infinity that the tree's boxes do not show."""
+        return bool(self._taken) or self._limit < math.inf
+
     def rivals(self, upper: Extended) -> list[Outcome]:
         """Outcomes for the places at infinity where the infimum may be approached."""
         found = [outcome for outcome in self._taken if outcome.lower <= upper]

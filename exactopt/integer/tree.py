@@ -1,7 +1,8 @@
 """The compiled branch and bound over a problem with integer variables, as the engine steers it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +12,7 @@ from exactopt.integer.assignments import Assignment
 from exactopt.integer.presolve import spacing, with_logarithms
 from exactopt.kernel.search import branch_and_bound
 from exactopt.model.budget import MILLISECOND, Budget
+from exactopt.model.checkpoint import MIN_SAVED_BOXES, Snapshot
 from exactopt.model.expression import const, substitute, var
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Goal, Problem
@@ -19,6 +21,7 @@ from exactopt.multivariate.runner.bounded_queue import BoundedQueue
 from exactopt.multivariate.runner.node_queue import Rows
 from exactopt.multivariate.runner.tape import build_tape
 from exactopt.multivariate.search.driver import prepare, uninterrupted
+from exactopt.runtime.errors import InputError
 
 _SLICE_WORK = 10 * MILLISECOND
 """The compiled loop returns after this, for the time limit, Ctrl-C and progress."""
@@ -44,6 +47,7 @@ class Tree:
         self.spacing = spacing(problem.objective, problem)
         self.drops_ties = self.spacing is not None
         self._tolerances = 0.99 * 10.0 ** -min(goal.digits, _SEARCH_DIGITS), 0.99 * max(float_below(goal.atol), 1e-300)
+        self._may_lack_boxes = False
         self._plant()
         self.domain_cut = bool(self._queue.run(branch_and_bound.finds_hole, _HOLE_TRIES))
 
@@ -54,6 +58,35 @@ class Tree:
         queue.w.upper = float_above(self.upper)
         queue.add_root_box()
         self._queue, self.w, self._known = queue, queue.w, float(queue.w.upper)
+
+    @contextmanager
+    def _moving_boxes(self) -> Iterator[None]:
+        """A block without snapshots. If it fails, as for lack of memory, boxes may be lost, so there are no more."""
+        with uninterrupted():
+            before, self._may_lack_boxes = self._may_lack_boxes, True
+            yield
+            self._may_lack_boxes = before
+
+    def snapshot(self, taken: Mapping[Assignment, Extended]) -> Snapshot | None:
+        """The state, with lower bounds for the assignments that have left the tree. Their rows end in NaN."""
+        if self._may_lack_boxes or self.w.processed < MIN_SAVED_BOXES or self.upper == -math.inf:
+            return None
+        n, rows = self._queue.n, self.rows()
+        others = np.full((len(taken), rows.shape[1]), math.nan)
+        for row, (assignment, lower) in zip(others, taken.items(), strict=True):
+            row[self.places], row[n] = assignment, float_below(lower)
+        return Snapshot(-math.inf, self.upper, self.witness, np.concatenate([rows, others]), int(self.w.processed))
+
+    def restore(self, saved: Snapshot) -> dict[Assignment, Extended]:
+        """Go on from a `snapshot`, and return its assignments."""
+        n, rows = self._queue.n, saved.rows
+        if rows is None or rows.shape[1:] != (2 * n + 2,) or np.isnan(rows[:, [*self.places, n]]).any():
+            raise InputError("the checkpoint is damaged: its boxes do not fit the problem")
+        is_taken = np.isnan(rows[:, -1])
+        self.offer(saved.upper, saved.witness)
+        self._replace(rows[~is_taken])
+        self.w.processed = saved.processed
+        return {tuple(map(int, row[self.places])): to_extended(float(row[n])) for row in rows[is_taken]}
 
     @property
     def lower(self) -> Extended:
@@ -73,7 +106,7 @@ class Tree:
 
     def advance(self, budget: Budget, max_boxes: float) -> int:
         """Run one slice of the compiled loop. Returns the kernel's status."""
-        with uninterrupted():
+        with self._moving_boxes():
             try:
                 status = self._queue.advance(_SLICE_WORK, max_boxes)
             except BaseException:  # The enclosures of a callback that failed can't be trusted.
@@ -130,7 +163,7 @@ class Tree:
         return np.stack([rows[:, :n], rows[:, n + 1 : -1]], axis=2)
 
     def _replace(self, rows: Rows) -> None:
-        with uninterrupted():
+        with self._moving_boxes():
             self._queue.replace(rows)
 
     def _is_fixed(self, rows: Rows) -> np.ndarray:

@@ -17,6 +17,8 @@ from exactopt.model.problem import Problem
 
 SAVE_SECONDS = 4.0
 """From the end of one save to the start of the next."""
+MIN_SAVED_BOXES = 200
+"""A shorter search is left out, since there may be thousands of them."""
 
 
 class Snapshot(NamedTuple):

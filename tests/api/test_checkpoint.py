@@ -1,18 +1,24 @@
 """A search saves itself, and goes on from there."""
 
 import errno
+import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import exactopt as eo
 from exactopt.formats import checkpoints
+from exactopt.integer import tree
+from exactopt.integer.engine import IntegerSolver
 from exactopt.model import checkpoint
+from exactopt.multivariate import engine
+from exactopt.multivariate.decomposition.cells import DynamicProgram
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.runner.parallel import Coordinator
 
@@ -80,6 +86,68 @@ def test_every_file_on_the_way_holds_the_minimiser(tmp_path, monkeypatch, boxes,
     for copy in (with_boxes[0], with_boxes[len(with_boxes) // 2], with_boxes[-1]):
         (tmp_path / "killed").write_bytes(copy)
         assert agree(eo.minimize(F, BOX, checkpoint=tmp_path / "killed"), whole)
+
+
+_WAVES = "sin(3*a*b + c) + cos(2*b*c - d) + sin(c*d + 2*a) + cos(3*a*d - b) + sin(a*c + b*d)"
+_RESIDUE = "(a*b + c*d - 211)^2 + (a*c - b*d - 37)^2 + (a*d*d + b*c - 1000)^2"
+
+
+@pytest.mark.parametrize(
+    ("f", "side", "integers"),
+    [(_WAVES, (-8, 8), True), (_WAVES, (-7, 7), ["a", "b"]), (_RESIDUE, (-99, 99), True)],
+)
+def test_the_search_over_integers_goes_on_where_it_was(tmp_path, boxes, f, side, integers):
+    solve = partial(eo.minimize, f, [side] * 4, integrality=integers)
+    whole, total = solve(), boxes.done
+    boxes.done, boxes.limit = 0, 0.1 * total
+    assert solve(checkpoint=tmp_path / "run").status == "incomplete"
+    boxes.done = 0
+    again = solve(checkpoint=tmp_path / "run")
+    assert again.success and again.lower <= whole.upper and whole.lower <= again.upper
+    assert again.count == whole.count and close(again.points[0].x, whole.points[0].x)
+    assert boxes.done < 0.95 * total
+
+
+def test_an_assignment_that_has_left_the_tree_is_saved(tmp_path, monkeypatch):
+    """At n = 3, m = 4 the infimum is approached and not reached, so no box of the tree holds it."""
+    solve = partial(
+        eo.minimize, "x + (n - 3)^2 + (m*n - 12)^2*(1 + x)", {"x": "(0, 1]", "n": (-99, 99), "m": (-99, 99)}
+    )
+    solve, take = partial(solve, integrality=["n", "m"], checkpoint=tmp_path / "run"), IntegerSolver._list_minimisers
+
+    def stop(solver, budget):
+        solver._take(solver._tree, {(3, 4): 0.0})
+        solver._tree._replace(solver._tree.rows()[:0])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tree, "MIN_SAVED_BOXES", 0)
+    monkeypatch.setattr(IntegerSolver, "_list_minimisers", stop)
+    solve()
+    monkeypatch.setattr(IntegerSolver, "_list_minimisers", take)
+    again = solve()
+    assert again.lower <= 0 <= again.upper and again.attained is False
+
+
+def test_dynamic_programming_goes_on_from_its_cells(tmp_path, monkeypatch):
+    step, steps, limit = DynamicProgram.step, [], [math.inf]
+
+    def counted(program, *args):
+        if len(steps) >= limit[0]:
+            raise KeyboardInterrupt
+        steps.append(step(program, *args))
+
+    monkeypatch.setattr(DynamicProgram, "step", counted)
+    monkeypatch.setattr(engine, "_ROUND_BOXES", 500)
+    link = "-(B + 47) sin(sqrt(abs(B + 47 + A/2))) - A sin(sqrt(abs(A - B - 47)))"
+    f = " ".join(link.replace("A", f"x{i}").replace("B", f"x{i + 1}") for i in range(7))
+    whole, total = eo.minimize(f, [(-512, 512)] * 8), len(steps)
+    steps.clear()
+    limit[0] = total // 2
+    assert eo.minimize(f, [(-512, 512)] * 8, checkpoint=tmp_path / "run").status == "incomplete"
+    steps.clear()
+    limit[0] = math.inf
+    assert agree(eo.minimize(f, [(-512, 512)] * 8, checkpoint=tmp_path / "run"), whole)
+    assert 0 < len(steps) <= total - total // 2 + 1
 
 
 def test_boxes_that_a_failure_has_lost_are_not_saved_as_discarded(tmp_path, monkeypatch, boxes):

@@ -6,17 +6,20 @@ that every bag has that box. A step bounds the sum through each box, drops those
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from exactopt.arithmetic.exact import to_extended
 from exactopt.model.budget import Budget
+from exactopt.model.checkpoint import Snapshot
 from exactopt.model.problem import Goal, Problem
 from exactopt.multivariate.decomposition.messages import Indices, JunctionTree
 from exactopt.multivariate.decomposition.tables import BoxTable, Floats, TermBounds, add_down, least_rise
 from exactopt.multivariate.decomposition.term_minima import TermMinima
 from exactopt.multivariate.subsolver import Subsolver
-from exactopt.runtime.errors import InternalError
-from exactopt.structure.tree_decomposition import Decomposition
+from exactopt.runtime.errors import InputError, InternalError
+from exactopt.structure.tree_decomposition import Bag, Decomposition
 
 _MAX_ENTRIES = 2**23
 """The most corners in all tables together."""
@@ -35,12 +38,22 @@ _BAG_WORK, _ENTRIES_PER_WORK = 300, 10
 
 
 class DynamicProgram:
-    """The dynamic program of one problem, on a bounded box with a row for each side."""
+    """The dynamic program of one problem, on a bounded box with a row for each side.
+
+    It goes on from a `saved` snapshot of the same bags, if that began with a box around this one.
+    """
 
     share = 0.25
 
     def __init__(
-        self, problem: Problem, decomposition: Decomposition, box: Floats, goal: Goal, solve: Subsolver, budget: Budget
+        self,
+        problem: Problem,
+        decomposition: Decomposition,
+        box: Floats,
+        goal: Goal,
+        solve: Subsolver,
+        budget: Budget,
+        saved: Snapshot | None = None,
     ) -> None:
         self._bags = decomposition.bags
         self._minima, self._work = TermMinima(self._bags, goal, solve), 0
@@ -50,13 +63,23 @@ class DynamicProgram:
         self._ends = [side[:, None] for side in box]
         """By variable: the lower and the upper ends of its cells, in order."""
         first = [np.zeros((len(bag.places), 1), np.intp) for bag in self._bags]
+        self._box, self._upper, self.lower, self.is_over = box, math.inf, -math.inf, False
+        if saved is not None:
+            shapes = [2, *[2] * len(box), *map(len, first)]
+            began, *arrays = _unpacked(saved.rows, shapes)
+            if began.shape != box.T.shape or not _are_cells(arrays[len(box) :], arrays, self._bags):
+                raise InputError("the checkpoint is damaged: its cells do not fit the problem")
+            if (began[0] <= box[:, 0]).all() and (box[:, 1] <= began[1]).all():
+                self._ends, first = arrays[: len(box)], [cells.astype(np.intp) for cells in arrays[len(box) :]]
+                self._box, self._work = began.T, saved.processed
+                self._upper, self.lower = float(saved.upper), float(saved.lower)
         self._tables = [self._tabulate(index, cells, self._ends, budget) for index, cells in enumerate(first)]
-        self.lower, self.is_over = -math.inf, False
         self.point: Floats | None = None
         """The centre of the product of cells where the sum is least."""
 
     def step(self, upper: float, incumbent: Floats, budget: Budget) -> None:
         """Bound, discard and refine once. A stop leaves the invariant as it is."""
+        upper = self._upper = min(upper, self._upper)
         if self._minima.next_work <= _MINIMA_SHARE * self._work:
             at = [incumbent[list(bag.places), None] for bag in self._bags]
             values = [term.enclose(x, x, x, budget)[3][0] for term, x in zip(self._terms, at, strict=True)]
@@ -74,6 +97,12 @@ class DynamicProgram:
         bounds = [bound[bound <= upper] for bound in bounds]
         self.is_over = not any(self._halve(self._worth_halving(bounds, upper, low), budget) for low in _LOW_SHARES)
         self._work += budget.work - started
+
+    def snapshot(self) -> Snapshot:
+        """The first box, the cells, and the boxes of each bag, in one column. They hold for any multipliers."""
+        arrays = [self._box.T, *self._ends, *(table.cells for table in self._tables)]
+        column = np.concatenate([[array.shape[1] for array in arrays], *(array.ravel() for array in arrays)])
+        return Snapshot(to_extended(self.lower), to_extended(self._upper), None, column[:, None], self._work)
 
     def hull(self) -> Floats:
         """The least box around the cells that are left."""
@@ -174,6 +203,22 @@ class DynamicProgram:
         budget.check(_BAG_WORK + (cells.shape[1] << len(places)) // _ENTRIES_PER_WORK)
         lo, hi = np.stack([ends[place][:, row] for place, row in zip(places, cells, strict=True)], axis=1)
         return self._terms[index].tabulate(cells, lo, hi, self._minima.floors[index], budget)
+
+
+def _unpacked(rows: Floats | None, heights: list[int]) -> list[Floats]:
+    """The arrays of a snapshot, which have so many rows each."""
+    column = np.zeros(0) if rows is None else rows.ravel()
+    widths, body = column[: len(heights)], column[len(heights) :].copy()
+    if len(widths) < len(heights) or (widths < 0).any() or (widths % 1).any() or widths @ heights != len(body):
+        raise InputError("the checkpoint is damaged: its cells do not fit the problem")
+    parts = np.split(body, np.cumsum(widths * heights).astype(np.intp)[:-1])
+    return [part.reshape(height, len(part) // height) for part, height in zip(parts, heights, strict=True)]
+
+
+def _are_cells(tables: list[Floats], ends: list[Floats], bags: Sequence[Bag]) -> bool:
+    """Whether each entry of the tables is the number of a cell."""
+    rows = (pair for bag, cells in zip(bags, tables, strict=True) for pair in zip(bag.places, cells, strict=True))
+    return all(((row >= 0) & (row < ends[place].shape[1])).all() for place, row in rows)
 
 
 def _distinct(columns: Indices) -> Indices:

@@ -9,6 +9,7 @@ import numpy as np
 
 from exactopt.arithmetic.exact import float_below
 from exactopt.model.budget import Budget, WorkSpent
+from exactopt.model.checkpoint import fingerprint
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.problem import Goal, Problem
 from exactopt.model.regions import float_boxes
@@ -95,7 +96,7 @@ class Portfolio:
 
     def __init__(self, problem: Problem, search: BoxSearch, solve: Subsolver, specialist: Specialist | None) -> None:
         self._problem, self._search, self._solve, self._specialist = problem, search, solve, specialist
-        self._reduced = problem
+        self._reduced, self._key = problem, ""
         self._credit: dict[Member, float] = {}
         self._has_cells = self._has_reduced = False
         self._dualised_at = -math.inf
@@ -111,6 +112,8 @@ class Portfolio:
             while self._credit[member] > 0 and not member.is_over:
                 started = budget.work
                 member.step(*search.incumbent, budget)
+                if budget.checkpoint is not None and isinstance(member, DynamicProgram):
+                    budget.checkpoint.keep(self._key, member.snapshot())
                 if member.point is not None:
                     search.try_point(member.point, budget)
                 search.report(member.lower, report)
@@ -148,5 +151,9 @@ class Portfolio:
                 problem = problem.with_objective(next(descents(problem, incumbent, budget)).lagrangian)
                 self._dualised_at = upper
             if (decomposition := decompose(problem)) is not None:
-                self._credit[DynamicProgram(problem, decomposition, box, goal, self._solve, budget)] = 0
+                saved = None
+                if budget.checkpoint is not None:
+                    self._key = f"cells {fingerprint(self._problem)} in {[bag.places for bag in decomposition.bags]}"
+                    saved = budget.checkpoint.get(self._key)
+                self._credit[DynamicProgram(problem, decomposition, box, goal, self._solve, budget, saved)] = 0
             self._has_cells = True

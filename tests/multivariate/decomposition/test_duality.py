@@ -69,6 +69,12 @@ def test_a_phase_that_is_absent_but_for_its_lower_bounds():
     assert state.lower - 1e-12 <= 3 * math.log(1 / 3) + 1 + 6e-4 <= state.upper + 1e-12
 
 
+def test_each_twin_counts():
+    f = "a^2 + a*b + b^2 + c^2 + c*d + d^2"
+    _, state = dualised(read_problem(f, dict.fromkeys("abcd", (-3, 3)), "a + b + c + d == 4"), [1] * 4)
+    assert 6 - 1e-7 <= state.lower <= 6
+
+
 def test_a_duality_gap_gives_no_false_bound():
     """The start is a local minimum, with the value -1. The least value is -1.44."""
     f = "-(a + b - 1)^2 - (c + d - 1)^2 + (a - b)^2 + (c - d)^2"
