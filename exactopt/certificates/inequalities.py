@@ -34,7 +34,7 @@ from exactopt.certificates.search.points import (
     simplest,
     text,
 )
-from exactopt.certificates.search.tactics import Stuck, is_counterexample, value_at
+from exactopt.certificates.search.tactics import Stuck, allowance, is_counterexample, value_at
 from exactopt.certificates.search.trees import prepare
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, Symbolic, high, low, rounding
@@ -88,7 +88,7 @@ def decide(claim: Inequality, deadline: float, max_boxes: float) -> Inequality:
     # The kernels are slow to load, so the first look at a statement does without them.
     records = len(problem.variables) > 1 and (claim.outcome is not _UNKNOWN or max_boxes == math.inf)
     deadline += prepare() if records else 0
-    with rounding(_bits(problem)), until(deadline, max_boxes * _WORK_PER_BOX):
+    with rounding(_bits(problem)), until(deadline), allowance(max_boxes * _WORK_PER_BOX, ()):
         try:
             prover = Prover(problem_text(problem, "min"), problem, claim.outcome)
             prover.records = records

@@ -13,11 +13,10 @@ from gmpy2 import mpq
 
 from .arithmetic import special
 from .arithmetic.intervals import INF, ONE, hull, rounding
-from .claims import MAX_ORDER, Constraint, Task, index, number, whole
+from .claims import MAX_ORDER, Constraint, Task, index, number, relaxed, whole
 from .errors import MAX_MEMORY, CertificateError, OutOfMemory, OutOfTime, require, tick, until
 from .graph import Form, Graph, combine
-from .rules import RULES, SINCE
-from .rules.integers import POINTWISE, relaxed
+from .rules import POINTWISE, RULES, SINCE
 from .witness import ceiling
 
 FORMAT, VERSION = "exactopt-certificate", 2

@@ -99,6 +99,11 @@ def with_side(box: Box, i: int, lo: Number, hi: Number) -> Box:
     return (*box[:i], (lo, hi), *box[i + 1 :])
 
 
+def relaxed(task: Task, box: Box) -> Task:
+    """The stronger task for all real points of the box. No rule can move a point out of its root."""
+    return replace(task, root=box, integers=frozenset()) if task.integers else task
+
+
 def anew(task: Task, box: Box, form: Form, **changes: Any) -> Claims:
     """The one claim of a new task, whose root is the box."""
     return [(replace(task, form=form, root=box, **changes), box)]

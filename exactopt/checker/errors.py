@@ -3,16 +3,13 @@
 import mmap
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
 
 MAX_MEMORY = 2**29
 """The bytes by which the process may grow. One step can add about as much again before that is seen."""
 _LONGEST_CALL, _LOOK_EVERY = 600, 0.005  # Seconds.
-_TICK_WORK = 2e-5
-"""The seconds that the work between two calls of `tick` is reckoned to take."""
 
 
 class CertificateError(ValueError):
@@ -27,18 +24,7 @@ class OutOfMemory(OutOfTime):
     """It ends the work, as the time limit does."""
 
 
-@dataclass(slots=True)
-class _Limits:
-    """The time and memory that the current check may use."""
-
-    deadline: float
-    most_bytes: float
-    work_left: float
-    reserve: float = 0.0  # The price of the costliest call so far. Its operands live on, so it may come again.
-    next_look: float = 0.0
-
-
-LIMITS: ContextVar[_Limits | None] = ContextVar("limits", default=None)
+METER: ContextVar[Callable[[float], None]] = ContextVar("meter", default=lambda price: None)
 
 
 def require(condition: object, message: str) -> None:
@@ -59,29 +45,29 @@ def _resident_bytes() -> int:
 
 
 @contextmanager
-def until(deadline: float, max_work: float = float("inf")) -> Iterator[None]:
-    """A block in which `tick` raises once `time.monotonic` passes the deadline, or `MAX_MEMORY` is used up.
+def until(deadline: float) -> Iterator[None]:
+    """A block in which `tick` raises once `time.monotonic` passes the deadline, or `MAX_MEMORY` is used up."""
+    most_bytes, reserve, next_look = _resident_bytes() + MAX_MEMORY, 0.0, 0.0
 
-    It also raises after `max_work`, in seconds that are reckoned and not measured, and so the same on every machine.
-    """
-    token = LIMITS.set(_Limits(deadline, _resident_bytes() + MAX_MEMORY, max_work))
+    def meter(price: float) -> None:
+        nonlocal reserve, next_look
+        if price > reserve:  # The costliest call so far may come again, since its operands live on.
+            require(price <= _LONGEST_CALL, "a single operation is too expensive to check")
+            reserve = price
+        if (now := time.monotonic()) + reserve > deadline:
+            raise OutOfTime
+        if now > next_look:
+            next_look = now + _LOOK_EVERY
+            if _resident_bytes() > most_bytes:
+                raise OutOfMemory
+
+    token = METER.set(meter)
     try:
         yield
     finally:
-        LIMITS.reset(token)
+        METER.reset(token)
 
 
 def tick(price: float = 0.0) -> None:
     """Every long loop calls this. So does every call that can't be interrupted, first, with a guess of its seconds."""
-    if (limits := LIMITS.get()) is None:
-        return
-    if price > limits.reserve:
-        require(price <= _LONGEST_CALL, "a single operation is too expensive to check")
-        limits.reserve = price
-    limits.work_left -= _TICK_WORK + price
-    if (now := time.monotonic()) + limits.reserve > limits.deadline or limits.work_left < 0:
-        raise OutOfTime
-    if now > limits.next_look:
-        limits.next_look = now + _LOOK_EVERY
-        if _resident_bytes() > limits.most_bytes:
-            raise OutOfMemory
+    METER.get()(price)

@@ -8,7 +8,8 @@ import pytest
 
 import exactopt as eo
 from exactopt.api import provers
-from exactopt.checker.errors import OutOfTime, tick, until
+from exactopt.certificates.search.tactics import allowance
+from exactopt.checker.errors import OutOfTime, tick
 from exactopt.dispatch import select
 from exactopt.model.budget import Budget
 from exactopt.model.outcome import Region, StopReason
@@ -47,7 +48,7 @@ def test_prove_ends_when_an_engine_is_interrupted(monkeypatch):
 
 
 def test_the_work_of_the_rules_is_counted():
-    with until(float("inf"), 0.5):
+    with allowance(0.5, ()):
         tick(0.3)
         with pytest.raises(OutOfTime):
             tick(0.3)

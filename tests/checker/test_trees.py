@@ -10,7 +10,8 @@ from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import CertificateError
-from exactopt.checker.evaluation.tape import Empty
+from exactopt.checker.evaluation.models import increments
+from exactopt.checker.evaluation.tape import Empty, Pass
 from exactopt.checker.rules.tree import Contractors
 from tests.checker.test_rules import RANGE, SQUARE, UNIT, accepts, multipliers
 
@@ -79,6 +80,16 @@ CASES = {
         claim("sin(x)", {"x": ["0", "6"]}, "-1.1", tree("planes 1 1e-9 1.5708")),
         [{"lower": "-0.9"}],
     ),
+    "terms of degree 3": (
+        claim("x^2 + y^2 + x^2*y/10 + exp(x/4) - x/4", SQUARE, "0.8", tree("quadratic 1 0 0 0")),
+        [
+            {"objective": "x^2 + y^2 + 3*x^2*y + 1"},
+            {"objective": "x^2 + y^2 + exp(-3*x) + 3*x - 9*x^2/2"},
+            {"objective": "x^2 + y^2 + 1 + select(x - 1/2, 0, 0, -1)"},
+            {"objective": "x^2 + y^2 + 1 + min(1 - 4*x, 0)"},
+            {"objective": "x^2 + y^2 + 1 + 1/(x - 1/2)/1000"},
+        ],
+    ),
     "quadratic": (
         claim("x^2 + y^2 - x*y", SQUARE, "-0.001", tree("quadratic 1 0 0 0")),
         [
@@ -141,7 +152,7 @@ def test_no_hints_make_a_contractor_lose_a_bad_point():
     with rounding(64), mpmath.workprec(100):
         for _ in range(500):
             at = {name: mpmath.mpf(rng.randint(-999, 2999)) / 1024 for name in "xy"}
-            f, c = (f"{formula(rng, rng.randint(1, 2))} + {rng.choice(['x*y', 'x - y'])}" for _ in range(2))
+            f, c = (f"{formula(rng, rng.randint(1, 2))} + {rng.choice(['x*y', 'x - y/7'])}" for _ in range(2))
             if None in (levels := [value(text, at) for text in (f, c)]):
                 continue
             level, limit = (mpq(int(x * 10**9) + 1, 10**9) for x in levels)
@@ -154,7 +165,7 @@ def test_no_hints_make_a_contractor_lose_a_bad_point():
                 weights = [rng.choice([0, 1, rng.random()]) for _ in range(2)]
                 slopes = [rng.choice([0, 1, -1]) * rng.random() for _ in range(2 * len(contractors.tape.bent))]
                 own = [*weights, rng.choice([0, 1e-3, 1]), rng.uniform(-1, 1), rng.uniform(-1, 1)]
-                hints = weights + slopes if name == "planes" else own + (weights + slopes) * rng.randrange(2)
+                hints = weights + slopes if name == "planes" else own
                 try:  # The constraint is all but active, so `slope` may move no variable.
                     found = getattr(contractors, name)(box, hints)[:2]
                 except CertificateError:
@@ -164,6 +175,28 @@ def test_no_hints_make_a_contractor_lose_a_bad_point():
                 assert all(lo <= x <= hi for x, (lo, hi) in zip(at.values(), found, strict=True)), (stated, name, hints)
                 narrowed[name] += found != box
     assert min(narrowed.values()) > 30, narrowed
+
+
+def test_a_model_holds_its_function():
+    rng, tight = random.Random(6), 0
+    with rounding(64), mpmath.workprec(200):
+        for _ in range(400):
+            f, size = f"{formula(rng, rng.randint(1, 3))} + x*y", rng.choice([2.0**-30, 2.0**-6, 0.25])
+            centre = {name: mpmath.mpf(rng.randint(-999, 2999)) / 1024 for name in "xy"}
+            task = Statement({"objective": f, "sense": "min", "bounds": SQUARE}).task(mpq(0))
+            tape = Contractors(task, (), task.root).tape
+            model = increments(Pass(tape, [(float(x),) * 2 for x in centre.values()], 1), [size] * 2)[tape.outputs[0]]
+            if not model.error < 1e6 or (start := value(f, centre)) is None:
+                continue
+            tight += model.error < size**2
+            for s, t in [(1, 1), (1, -1), (-1, 1), (-1, -1), (mpmath.mpf(rng.random()), 0)]:
+                found = value(f, {"x": centre["x"] + size * s, "y": centre["y"] + size * t})
+                terms = zip(
+                    (model.linear, model.quadratic), ({1: s, 2: t}, {1: s * s, 2: t * t, 3: s * t}), strict=True
+                )
+                guess = mpmath.fsum(c * at[key] for part, at in terms for key, c in part.items())
+                assert abs(found - start - guess) <= model.error, (f, centre, size)
+    assert tight > 50
 
 
 def test_a_node_that_would_fill_the_memory_is_refused():

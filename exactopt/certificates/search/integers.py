@@ -14,10 +14,9 @@ from exactopt.certificates.search.factors import name_of
 from exactopt.certificates.search.points import contains, is_finite, simple_point
 from exactopt.certificates.search.tactics import Inference, Stuck, attempt, closes, eased, is_counterexample
 from exactopt.checker.arithmetic.intervals import INF, Number, high, low
-from exactopt.checker.claims import Step, Task
+from exactopt.checker.claims import Step, Task, relaxed
 from exactopt.checker.errors import tick
 from exactopt.checker.evaluation.taylor import Box, Taylor, is_point
-from exactopt.checker.rules.integers import relaxed
 
 _ROOT_BOXES, _TAIL_BOXES = 20, 100
 """For a proof that holds for all reals of a box: at the root, and on an infinite box without the best point."""

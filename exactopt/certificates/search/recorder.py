@@ -15,7 +15,7 @@ from exactopt.checker.evaluation import tape as checked
 from exactopt.checker.rules.tree import Contractors
 from exactopt.kernel import opcodes as c
 from exactopt.kernel.jit.linking import CALLBACK, link
-from exactopt.kernel.recording import search
+from exactopt.kernel.recording import models, search
 from exactopt.kernel.recording.log import KINDS, PROPAGATE
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.runner.tape import Tape
@@ -33,8 +33,12 @@ _SLICE_WORK, _SLICE_LOG = 20_000_000, 50_000
 """The compiled loop returns after this work, in nominal nanoseconds, or this many numbers."""
 _PAYS = 0.5, 0.5, 0.5, 0.3
 """A contraction is recorded if it leaves at most this share of the box, by its kind."""
+_PRICES = 1, 2, 5, 5
+"""The time that the checker takes for each kind, roughly."""
 _MAX_LOG = 8_000_000
 """Numbers. A longer tree would not fit in a file that the checker reads."""
+_MAX_MODEL_CELLS = 4_000_000
+"""Beyond so many coefficients, the search does without Taylor models."""
 _DEPTH, _DEPTH_PER_VARIABLE = 1000, 60
 """Room on the stack of boxes."""
 
@@ -64,7 +68,7 @@ def _compile(tape: checked.Tape, contractors: Contractors) -> tuple[Tape, list[i
         elif op == "power" and type(p) is int:
             k = append(c.SQR if p == 2 else c.POWI, args, (p, p))
         elif op == "power":
-            k = append(c.SQRT if p == doubles.HALF else c.POWC, args, p)
+            k = append(c.SQRT if 2 * p == 1 else c.POWC, args, doubles.around(p))
         elif op in _OPS:
             k = append(_OPS[op], args)
         else:
@@ -108,13 +112,16 @@ class Recorder:
         w, n, outputs = self._queue.w, len(self.variables), len(constraints) + 1
         w.hint_place, w.plane_hints = hints, outputs + 2 * len(contractors.tape.bent)
         w.hints, w.row_hints = np.zeros(w.plane_hints + outputs + n + 2), np.zeros((w.row_limit, w.plane_hints))
+        shape = models.model_shape(n, int(w.nodes))
+        if w.row_limit and shape[0] * shape[1] <= _MAX_MODEL_CELLS:
+            w.models, w.has_models = np.empty(shape), 1
         steps = search.ROUNDS * (search.PROPAGATIONS + 4 + 2 * min(n, search.MAX_TIGHTENED)) + 1
         w.log = np.empty(_SLICE_LOG + steps * (3 + len(w.hints) + 4 * n))
         w.capacity = _DEPTH + _DEPTH_PER_VARIABLE * n
         w.store = np.empty((w.capacity, 2 * n + 2))
         w.store[0, :n], w.store[0, n + 1 : -1], w.size = w.limits[:, 0], w.limits[:, 3], 1
         w.upper, w.width, w.uninverted, w.seed = margin, width, _UNINVERTED, w.seed + seed
-        w.pays[PROPAGATE : len(KINDS)] = _PAYS
+        w.pays[PROPAGATE : len(KINDS)], w.price[PROPAGATE : len(KINDS)] = _PAYS, _PRICES
         self._size = 0
         self._error: BaseException | None = None
         self._callback = CALLBACK(self._enclose)
@@ -152,7 +159,7 @@ class Recorder:
                 raise self._error
             self.step["nodes"] += _texts(w.log[: w.logged].tolist())
             self._size += int(w.logged)
-            w.logged = 0
+            w.logged = w.accepted = 0
             if status == search.LEFT_OPEN:
                 yield list(zip(w.box_lo[:-1].tolist(), w.box_hi[:-1].tolist(), strict=True))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,10 +13,13 @@ from exactopt.certificates.search.factors import name_of
 from exactopt.certificates.search.points import Point, is_finite, text
 from exactopt.checker.arithmetic.intervals import ONE, Number, high, is_positive, low
 from exactopt.checker.claims import Step, Task, satisfies, with_side
-from exactopt.checker.errors import LIMITS, CertificateError, OutOfTime
+from exactopt.checker.errors import METER, CertificateError, OutOfTime
 from exactopt.checker.evaluation.taylor import Box, Jet, Taylor, is_point
 from exactopt.checker.graph import Form, combine
 from exactopt.checker.rules import RULES
+
+_TICK_WORK = 2e-5
+"""The seconds that the work between two calls of `tick` is reckoned to take."""
 
 
 class Inference(NamedTuple):
@@ -41,19 +43,27 @@ class Stuck(Exception):
 
 @contextmanager
 def allowance(work: float, box: Box) -> Iterator[None]:
-    """A block inside `until` that is `Stuck` on the box after this much work, in reckoned seconds."""
-    limits = LIMITS.get()
-    assert limits is not None, "a search runs inside `until`"
-    before = limits.work_left
-    limits.work_left = start = min(before, work)
+    """A block that is `Stuck` on the box after this much work. Within it, `tick` then raises `OutOfTime`.
+
+    The work is in seconds that are reckoned and not measured, and so the same on every machine.
+    """
+    outer = METER.get()
+
+    def meter(price: float) -> None:
+        nonlocal work
+        outer(price)
+        if (work := work - _TICK_WORK - price) < 0:
+            raise OutOfTime
+
+    token = METER.set(meter)
     try:
         yield
     except OutOfTime:
-        if limits.work_left >= 0 or start == before:
+        if work >= 0:
             raise
         raise Stuck(box) from None
     finally:
-        limits.work_left = before if before == math.inf else before - (start - limits.work_left)
+        METER.reset(token)
 
 
 def attempt(task: Task, box: Box, step: Step) -> Inference | None:

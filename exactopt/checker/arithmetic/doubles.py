@@ -32,6 +32,9 @@ def around(x: Number) -> Pair:
     return nextafter(lo, -inf) if lo > low(x) else lo, nextafter(hi, inf) if hi < high(x) else hi
 
 
+_constant = lru_cache(2**10)(around)
+
+
 def add(x: Pair, y: Pair) -> Pair:
     """A sum that rounds to 0 is exact. Adding `ZERO` moves outward any other ends that were rounded to nearest."""
     lo, hi = x[0] + y[0], x[1] + y[1]
@@ -69,10 +72,11 @@ def ends(x: Pair) -> list[Pair]:
 
 
 def power(x: Pair, p: Any) -> Pair:
-    """Where it is defined. The exponent is an `int`, or a `Pair` around one that is not an integer."""
+    """Where it is defined. The exponent is an `int` or an `mpq`."""
+    if p.denominator > 2:
+        return image("exp", mul(image("log", x), _constant(p)))
     if type(p) is not int:
-        lo, hi = max(x[0], 0.0), max(x[1], 0.0)
-        return add((sqrt(lo), sqrt(hi)), ZERO) if p == HALF else image("exp", mul(image("log", (lo, hi)), p))
+        return power(x if p.denominator == 1 else add((sqrt(max(x[0], 0)), sqrt(max(x[1], 0))), ZERO), int(p.numerator))
     if p < 0:
         lo, hi = x if p == -1 else power(x, -p)
         return REALS if lo < 0 < hi else add((1 / hi if hi else -inf, 1 / lo if lo else inf), ZERO)
@@ -99,12 +103,13 @@ def jet(op: str, p: Any, x: Pair, order: int) -> tuple[int, Pair, Pair, Pair]:
 
     A derivative is unbounded unless it exists between the ends. At a kink the first holds both slopes.
     """
+    if op == "power" and p == 2:
+        return SMOOTH, mul(size := magnitude(x), size), add(x, x), (2.0, 2.0)
     room, slope, bend = x[0] if op in ("power", "log", "xlogx") else inf, REALS, REALS
     if op == "power":
-        room = room if type(p) is not int else inf if p > 0 else max(x[0], -x[1])
-        q, r, s = ((p, p), p - 1, p - 2) if type(p) is int else (p, sub(p, ONE), sub(p, (2.0, 2.0)))
-        value, slope = power(x, p), mul(q, power(x, r)) if order else slope
-        bend = mul(mul(q, sub(q, ONE)), power(x, s)) if order > 1 else bend
+        room = room if p.denominator > 1 else inf if p > 0 else max(x[0], -x[1])
+        value, slope = power(x, p), mul(power(x, p - 1), _constant(p)) if order else slope
+        bend = mul(power(x, p - 2), _constant(p * (p - 1))) if order > 1 else bend
     elif op in ("exp", "log"):
         value = image(op, x)
         slope, bend = (value, value) if op == "exp" else (power(x, -1), sub(ZERO, power(x, -2)) if order else bend)

@@ -5,9 +5,11 @@ from itertools import accumulate
 from math import inf
 from typing import Any
 
+from gmpy2 import mpq
+
 from ..arithmetic import doubles as iv
 from ..arithmetic.doubles import KINKED, ONE, REALS, ROUGH, SMOOTH, ZERO, Pair, add, mul, power, sub
-from ..errors import require, tick
+from ..errors import require
 from ..graph import Form, Graph
 from .taylor import Taylor
 
@@ -35,7 +37,7 @@ class Tape:
             elif op == "mul" and graph.nodes[args[1]] == ("log", args[:1], None):
                 op, args = "xlogx", args[:1]
             elif op in ("sum", "power"):
-                p = list(map(iv.around, p)) if op == "sum" else int(p) if p == int(p) else iv.around(p)
+                p = list(map(iv.around, p)) if op == "sum" else int(p) if p == int(p) else p
             found[k] = op, args, p
             inner.update(args)
         last = {k: j for j, k in enumerate(roots, 1) if found[k][0] == "sum" and k not in inner}
@@ -59,7 +61,7 @@ class Pass:
     """For each node: its `values` where it is defined; and, up to the `order`, its `states` and derivatives."""
 
     def __init__(self, tape: Tape, box: list[Pair], order: int = 0) -> None:
-        self.tape, self.n, self.slopes, self.bends = tape, len(box), dict[int, Any](), dict[int, Pair]()
+        self.tape, self.slopes = tape, dict[int, Any]()
         self.values, self.states = values, states = list(box), [SMOOTH] * len(box)
         for k, op, args, p in tape.nodes:
             state, slopes = SMOOTH, p
@@ -80,7 +82,7 @@ class Pass:
                 value = min(values[a][0] for a in taken), max(values[a][1] for a in taken)
                 state, args = ROUGH if lo <= 0 <= hi else SMOOTH, [args[0], *taken]
             else:
-                state, value, slope, self.bends[k] = iv.jet(op, p, values[args[0]], order)
+                state, value, slope, _ = iv.jet(op, p, values[args[0]], order)
                 slopes = (slope,)
             values.append(value)
             if order:
@@ -93,25 +95,6 @@ class Pass:
         for k, _, args, _ in reversed(self.tape.nodes):
             for a, slope in zip(args, self.slopes[k], strict=False) if found[k] is not ZERO else ():
                 found[a] = mul(found[k], slope) if found[a] is ZERO else add(found[a], mul(found[k], slope))
-        return found
-
-    def hessian(self, adjoints: list[Pair], free: list[int]) -> dict[tuple[int, int], Pair]:
-        """The second derivatives of that sum by the variables i >= j of those that are `free`."""
-        rows, found = [{i: ONE} if i in free else {} for i in range(self.n)], dict[Any, Pair]()
-        for k, op, args, _ in self.tape.nodes:
-            tick()
-            rows.append(row := dict[int, Pair]())
-            for a, slope in zip(args, self.slopes[k], strict=False):
-                for i, c in rows[a].items():
-                    row[i] = add(row[i], mul(c, slope)) if i in row else mul(c, slope)
-            scale = adjoints[k] if op == "mul" else mul(adjoints[k], self.bends[k]) if k in self.bends else ZERO
-            for i, c in rows[args[0]].items() if scale != ZERO else ():
-                scaled, same = mul(scale, c), None if op == "mul" else mul(scale, power(c, 2))
-                for j, d in rows[args[-1]].items():
-                    if j <= i or op == "mul":
-                        term = mul(scaled, d) if i != j else same or mul(scaled, add(d, d))
-                        key = (i, j) if j < i else (j, i)
-                        found[key] = add(found[key], term) if key in found else term
         return found
 
     def propagate(self) -> list[Pair]:
@@ -160,10 +143,9 @@ def factor(x: Pair, y: Pair, z: Pair) -> Pair:
 
 def _preimage(op: str, p: Any, x: Pair, z: Pair) -> Pair:
     """The points of x at which the function is defined and lies in z."""
-    if x == ZERO and (op in ("log", "xlogx") or (p if type(p) is int else p[1]) < 0):
+    if x == ZERO and (op in ("log", "xlogx") or p < 0):
         raise Empty
     if op not in ("power", "abs"):
         return within(x, (0.0, inf) if op == "xlogx" else iv.image("log" if op == "exp" else "exp", z))
-    inverse = {1: 1, -1: -1, 2: iv.HALF, iv.HALF: 2}.get(p) or power((p, p) if type(p) is int else p, -1)
     sides = [(z, ONE), ((-z[1], -z[0]) if p % 2 and op != "abs" else z, (-1.0, -1.0))] if type(p) is int else [(z, ONE)]
-    return within(x, *(mul(power((max(lo, 0.0), hi), inverse), sign) for (lo, hi), sign in sides if hi >= 0))
+    return within(x, *(mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi >= 0))

@@ -1,7 +1,8 @@
-"""The rules that first learn a fact and then go on with it: the sign of an expression, or an instance of a lemma."""
+"""The rules that first learn a fact and then go on with it: a sign, an integer's range, or an instance of a lemma."""
 
-from ..arithmetic.intervals import INF, ONE, low
-from ..claims import Claims, Step, Task, anew, number, rational, require_defined
+from ..arithmetic.intervals import INF, ONE, high, low
+from ..claims import Claims, Step, Task, anew, index, number, rational, require_defined, with_side
+from ..errors import require
 from ..evaluation.taylor import Box, Taylor
 from ..graph import Form, Graph, combine
 
@@ -58,6 +59,13 @@ def _cases(task: Task, box: Box, step: Step) -> Claims:
     return [claim for k in cases for claim in anew(task, box, forms[k], constraints=(*task.constraints, cases[k]))]
 
 
+def _branch(task: Task, box: Box, step: Step) -> Claims:
+    """No integer lies between k and k + 1. A part that is shown to be empty is left out."""
+    i, k = index(task.graph, step["variable"]), rational(step["at"])
+    require(i in task.integers and k.denominator == 1, "the variable or the place is not an integer")
+    return [(task, with_side(box, i, lo, hi)) for lo, hi in ((box[i][0], k), (k + 1, box[i][1])) if low(lo) <= high(hi)]
+
+
 def _instance(graph: Graph, claim: list[str], x: Form, top: Form, bottom: Form) -> Form:
     """The sum of c_j(x) top^j bottom^(n - j), for the texts c_0 to c_n."""
     total, power = graph.parse(claim[0], {"x": x}), {0: ONE}
@@ -85,4 +93,4 @@ def _lemma(task: Task, box: Box, step: Step) -> Claims:
     return [(own, root), *(claim for gap in gaps for claim in anew(task, box, gap, strict=False)), *last]
 
 
-RULES = _sign, _logarithms, _cases, _lemma
+RULES = _sign, _logarithms, _cases, _branch, _lemma

@@ -10,14 +10,14 @@ from typing import Any
 from gmpy2 import mpfr, mpq
 
 from ..arithmetic import doubles as iv
-from ..arithmetic.doubles import HALF, ROUGH, SMOOTH, ZERO, Pair, add, jet, mul, power, sub
+from ..arithmetic.doubles import HALF, ONE, ROUGH, SMOOTH, ZERO, Pair, add, jet, mul, power, sub
 from ..claims import Claims, Constraint, Step, Task, anew, whole
 from ..errors import require, tick
+from ..evaluation.models import GROW, Model, combined, increments
 from ..evaluation.tape import Empty, Pass, Tape, factor, shares, within
 from ..evaluation.taylor import Box
 
 Sides = list[Pair]
-Plane = tuple[Pair, list[Pair]]  # A constant c and slopes a, such that c + a.(x - centre) <= 0 at each bad point x.
 
 
 def _tree(task: Task, box: Box, step: Step) -> Claims:
@@ -86,48 +86,48 @@ class Contractors:
                     raise Empty  # The fall goes on beyond the box, as in the rule `downhill`.
                 box[i] = (box[i][most < 0],) * 2
         centre = _centre(box)
-        return _cut(box, centre, (Pass(self.tape, centre).values[g], slopes))
+        return _cut(box, centre, Pass(self.tape, centre).values[g], slopes)
 
     def planes(self, box: Sides, hints: list[float]) -> Sides:
-        values, centre = self.propagate(box, []), _centre(box)
-        return _cut(values, centre, self._linear(values, centre, hints))
-
-    def quadratic(self, box: Sides, hints: list[float]) -> Sides:
-        """By Taylor, the Lagrangian is L(centre) + gradient.d + d.H.d/2, for some H in the interval Hessian."""
-        n, m, centre = len(box), len(self.tape.outputs), _centre(box)
-        weights, shift, point, others = hints[:m], hints[m], hints[m + 1 : m + 1 + n], hints[m + 1 + n :]
-        over, at, level = Pass(self.tape, box, 2), Pass(self.tape, centre, 1), ZERO
-        for k, weight in zip(self.tape.outputs, weights, strict=True):
-            require(not weight or over.states[k] == SMOOTH, "a function is not shown to be smooth")
-            level = add(level, mul(at.values[k], (weight, weight)))
-        radii = {i: iv.magnitude(sub(box[i], centre[i]))[1] for i in range(n) if box[i][0] < box[i][1]}
-        require(len(point) == n and inf not in radii.values(), "the point is short, or the box is not bounded")
-        require(len(radii) <= 1000, "there are too many variables for a Hessian")
-        loss, tilt = _support(over.hessian(over.adjoints(weights), list(radii)), radii, shift, point)
-        values = self.propagate(box, []) if others else box
-        plane = sub(level, mul(loss, HALF)), [*map(add, at.adjoints(weights), tilt)]
-        return _cut(values, centre, plane, *[self._linear(values, centre, others)] if others else [])
-
-    def _linear(self, values: Sides, centre: Sides, hints: list[float]) -> Plane:
         """From the top down, replace a node's multiple by any of its arguments, and a bound on the difference."""
+        values, centre = self.propagate(box, []), _centre(box)
         weights, level, rest = self.tape.seeds(hints), ZERO, hints[len(self.tape.outputs) :]
         pairs = dict(zip(self.tape.bent, zip(rest[::2], rest[1::2], strict=True), strict=True))
         for k, op, args, p in reversed(self.tape.needed):
-            w, (s, t) = weights[k], pairs.get(k, ZERO)
-            if w is ZERO and not s and not t:
-                continue
-            flows = [mul(w, c) for c in p] if op == "sum" else [(s, s), (t, t)][: len(args)] if k in pairs else []
+            w, (s, t), flows = weights[k], pairs.get(k, ZERO), []
+            if op == "sum" and w is not ZERO:
+                flows = [mul(w, c) for c in p]
+            elif op == "mul" and (s or t):  # The difference is linear in each argument, so it is least at an end.
+                (x, y), flows = (values[args[0]], values[args[1]]), [(s, s), (t, t)]
+                least = min([sub(mul(sub(mul(w, a), flows[1]), y), mul(a, flows[0]))[0] for a in iv.ends(x)])
+                level = add(level, (least, inf))
+            elif s:
+                level, flows = add(level, (_least(op, p, w, (s, s), values[args[0]], t), inf)), [(s, s)]
+            elif w is not ZERO:
+                level = add(level, mul(w, values[k]))
             for a, flow in zip(args, flows, strict=False):
                 weights[a] = flow if weights[a] is ZERO else add(weights[a], flow)
-            if op != "sum":
-                least = reduce(sub, map(mul, map(values.__getitem__, args), flows), mul(w, values[k]))[0]
-                if op == "mul":  # The difference is linear in each argument, so it is least at an end.
-                    x, y = values[args[0]], values[args[1]]
-                    least = max(least, min(sub(mul(sub(mul(w, a), (t, t)), y), mul(a, (s, s)))[0] for a in iv.ends(x)))
-                elif flows and s:
-                    least = max(least, _least(op, p, w, (s, s), values[args[0]], t))
-                level = add(level, (least, inf))
-        return reduce(add, map(mul, weights, centre), level), weights[: len(centre)]
+        return _cut(values, centre, reduce(add, map(mul, weights, centre), level), weights[: len(centre)])
+
+    def quadratic(self, box: Sides, hints: list[float]) -> Sides:
+        """Squares are taken off the Lagrangian's model, as in Cholesky's method, to leave a plane. Any will do."""
+        n, centre, (shift, *point) = len(box), _centre(box), hints[len(self.tape.outputs) :]
+        radii = [iv.magnitude(offset)[1] for offset in map(sub, box, centre)]
+        at, weights = Pass(self.tape, centre, 1), self.tape.seeds(hints)
+        require(len(point) == n <= 1000, "the point is short, or there are too many variables")
+        rest = combined([*zip(weights, increments(at, radii), strict=True)])
+        level = reduce(add, (mul(weights[k], at.values[k]) for k in set(self.tape.outputs)))
+        for k in range(n):
+            tick()
+            if (pivot := sqrt(max(rest.quadratic.get(1 << k, 0.0) + shift, 0.0))) > 0:
+                row = {i: c / 2 / pivot for i in range(k + 1, n) if (c := rest.quadratic.get(1 << k | 1 << i))}
+                u = pivot * point[k] + sum(c * point[i] for i, c in row.items())
+                level, base = sub(level, power((u, u), 2)), Model({1 << k: pivot} | {1 << i: row[i] for i in row}, {})
+                rest = combined([(ONE, rest), ((2 * u, 2 * u), base)], (-1.0, -1.0), base, base)
+        loss = GROW * (rest.error + sum(abs(c) for key, c in rest.quadratic.items() if c < 0 or key & (key - 1)))
+        require(loss < inf, "the box is not bounded, or a function is not shown to be smooth")
+        slopes = [mul((rest.linear.get(1 << i, 0.0),) * 2, power((r, r), -1)) for i, r in enumerate(radii)]
+        return _cut(box, centre, sub(level, (loss, loss)), slopes)
 
 
 def _centre(box: Sides) -> Sides:
@@ -135,10 +135,9 @@ def _centre(box: Sides) -> Sides:
     return [(x := min(max(0.5 * lo + 0.5 * hi if hi - lo < inf else 0.0, lo), hi), x) for lo, hi in box]
 
 
-def _cut(box: Sides, centre: Sides, *planes: Plane) -> Sides:
-    """Narrow the box by the sum of the planes."""
-    slopes = [reduce(add, column) for column in zip(*(plane[1] for plane in planes), strict=True)]
-    room, offsets = reduce(sub, (plane[0] for plane in planes), (-inf, 0.0)), [*map(sub, box, centre)]
+def _cut(box: Sides, centre: Sides, level: Pair, slopes: Sides) -> Sides:
+    """Narrow the box, at each bad point x of which level + slopes.(x - centre) <= 0."""
+    room, offsets = sub((-inf, 0.0), level), [*map(sub, box, centre)]
     terms = [*map(mul, slopes, offsets)]
     if reduce(sub, terms, room)[1] < 0:
         raise Empty
@@ -148,40 +147,15 @@ def _cut(box: Sides, centre: Sides, *planes: Plane) -> Sides:
 def _least(op: str, p: Any, w: Pair, s: Pair, x: Pair, at: float) -> float:
     """A lower bound on x of h(a) = w f(a) - s a, from its chord or from its tangent at a point."""
     t, bend = (min(max(0.0 if op == "abs" else at, x[0]), x[1]),) * 2, mul(mul(w, jet(op, p, x, 2)[3]), HALF)
-    points = [] if bend[0] > 0 else iv.ends(x) + [t] * (op == "abs")  # A convex h needs no chord.
-    least = min([sub(mul(w, jet(op, p, a, 0)[1]), mul(s, a))[0] for a in points], default=-inf)
-    if bend[1] <= 0 or op == "abs":
-        return least
+    chord = -inf  # A convex h needs none.
+    if bend[0] <= 0:
+        chord = min([sub(mul(w, jet(op, p, a, 0)[1]), mul(s, a))[0] for a in iv.ends(x) + [t] * (op == "abs")])
+        if bend[1] <= 0 or op == "abs":
+            return chord
+        chord = sub((chord, inf), mul((0.0, bend[1]), power(mul(sub(x, x), HALF), 2)))[0]
     (state, value, rate, _), d = jet(op, p, t, 1), sub(x, t)
-    chord = sub((least, inf), mul((0.0, bend[1]), power(mul(sub(x, x), HALF), 2)))[0] if points else least
     tangent = add(add(sub(mul(w, value), mul(s, t)), mul(sub(mul(w, rate), s), d)), mul(bend, power(d, 2)))
     return max(chord, tangent[0] if state == SMOOTH else -inf)
-
-
-def _support(rest: dict[tuple[int, int], Pair], radii: dict[int, float], shift: float, point: list[float]) -> Plane:
-    """A loss and a tilt, such that d.H.d >= 2 tilt.d - loss for |d| <= radii. `rest` starts as H.
-
-    Squares (row.d)^2 >= 2 u row.d - u^2 are taken off as in Cholesky's method; any rows and u will do. In what is left,
-    2 |d_i d_j| <= d_i^2 r_j/r_i + d_j^2 r_i/r_j.
-    """
-    loss, tilt = ZERO, [ZERO] * len(point)
-    across = {i: [((max(i, j), min(i, j)), r) for j, r in radii.items() if j != i] for i in radii}
-    blur = {i: sum(r * (rest[key][1] - rest[key][0]) for key, r in across[i] if key in rest) / 2 for i in radii}
-    for k, r in radii.items():
-        tick()
-        if (pivot := rest.get((k, k), ZERO)[0] + (shift / r - blur[k]) / r) > 0:
-            row = {k: sqrt(pivot)} | {i: sum(rest[i, k]) / 2 / sqrt(pivot) for i in radii if i > k and (i, k) in rest}
-            u = sum(c * radii[i] * point[i] for i, c in row.items())
-            require(all(map(isfinite, [u, *row.values()])), "the Hessian is not bounded")
-            loss = add(loss, power((u, u), 2))
-            for i, c in row.items():
-                tilt[i] = add(tilt[i], mul((c, c), (u, u)))
-                rest |= {(i, j): sub(rest.get((i, j), ZERO), mul((c, c), (d, d))) for j, d in row.items() if j <= i}
-    for i, r in radii.items():
-        others = (mul(iv.magnitude(rest[key]), (0.0, other)) for key, other in across[i] if key in rest)
-        lack = reduce(add, others, mul((-r, -r), rest.get((i, i), ZERO)))
-        loss = add(loss, mul((0.0, max(lack[1], 0.0)), (0.0, r)))
-    return loss, tilt
 
 
 RULES = (_tree,)

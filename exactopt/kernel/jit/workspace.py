@@ -145,10 +145,15 @@ class Workspace:
     # For a search that records its tree: the box as the checker knows it, the hints of the step in hand, those of each
     # row, where a node's hints lie (or -1), and the record.
     stated_lo, stated_hi, rise = _Field(float, "side"), _Field(float, "side"), _Field(float)
+    offered_lo, offered_hi, merit = _Field(float, "side"), _Field(float, "side"), _Field(float)
+    accepted, offers = _Field(int), _Field(int)
+    """The best contraction on offer follows the `accepted` part of the record. `offers` counts the steps that paid."""
+    models, has_models = _Field(float, "given", "given"), _Field(int)
     hints, row_hints, hint_place = _Field(float, "given"), _Field(float, "given", "given"), _Field(int, "given")
     plane_hints, log, logged = _Field(int), _Field(float, "given"), _Field(int)
-    uninverted, pays = _Field(int), _Field(float, "few")
-    """A bit for each operation that propagation leaves alone; by kind of step, the most volume that it may leave."""
+    uninverted, pays, price = _Field(int), _Field(float, "few"), _Field(float, "few")
+    """A bit for each operation that propagation leaves alone. By kind of step: the most volume that it may leave, and
+    its cost to the checker."""
 
     # Settings and counts. `row_limit` is 0 if there are too many variables for dense matrices.
     rtol, atol, width = _Field(float), _Field(float), _Field(float)

@@ -12,7 +12,7 @@ from exactopt.kernel.interval.arithmetic import INF, LARGEST, Pair
 from exactopt.kernel.interval.out_of_line import plus, times
 from exactopt.kernel.jit.linking import routine
 from exactopt.kernel.jit.workspace import Workspace
-from exactopt.kernel.recording.log import PLANES, conclude, restore, shortened
+from exactopt.kernel.recording.log import PLANES, accept, conclude, restore, shortened
 from exactopt.kernel.relaxations.mccormick import add_row, fit_planes
 from exactopt.kernel.relaxations.safe_lp import COST, TOLERANCE, pose_program, pose_rows, read_solution
 from exactopt.kernel.search.smear import split_point
@@ -110,8 +110,8 @@ def _least_of_function(w: Workspace, k: int, place: int) -> float:
 
 
 @routine
-def add_planes(w: Workspace, start: int) -> float:
-    """Add the rows times their multipliers to `w.cut`, with hints from `start` on. Returns what the bound gains.
+def _add_planes(w: Workspace) -> float:
+    """Add the rows times their multipliers to `w.cut`, and write the hints. Returns what the bound gains.
 
     It follows `narrow`.
     """
@@ -121,15 +121,15 @@ def add_planes(w: Workspace, start: int) -> float:
         for r in range(w.row_count):
             if w.multiplier[r] > 0:
                 total += w.multiplier[r] / w.norms[r] * w.row_hints[r][place]
-        hints[start + place] = shortened(total, HINT_ERROR * abs(total)) if abs(total) < INF else 0.0
+        hints[place] = shortened(total, HINT_ERROR * abs(total)) if abs(total) < INF else 0.0
     for k in range(w.nodes):
         al[k] = ah[k] = 0.0
     for j in range(w.outputs):
         k = w.output[j]
-        al[k], ah[k] = plus(al[k], ah[k], hints[start + j], hints[start + j])
+        al[k], ah[k] = plus(al[k], ah[k], hints[j], hints[j])
     w.work += 30 * w.first[w.nodes]
     for k in range(w.nodes - 1, w.n - 1, -1):
-        place, first = start + w.hint_place[k], w.first[k]
+        place, first = w.hint_place[k], w.first[k]
         if w.op[k] == c.LINEAR:
             least = times(al[k], ah[k], w.parameter[k][0], w.parameter[k][1])[0]
             for e in range(first, w.first[k + 1]):
@@ -138,23 +138,23 @@ def add_planes(w: Workspace, start: int) -> float:
                 al[a], ah[a] = plus(al[a], ah[a], lo, hi)
                 size += abs(lo) * iv.mig(w.lo[a], w.hi[a])
         else:
-            least = times(al[k], ah[k], w.lo[k], w.hi[k])[0]
-            for e in range(first, w.first[k + 1] if place >= start else first):
+            if place < 0 or (hints[place] == 0 and hints[place + 1] == 0):
+                least = times(al[k], ah[k], w.lo[k], w.hi[k])[0]
+            elif w.op[k] == c.MUL:
+                least = _least_of_product(w, k, hints[place], hints[place + 1])
+            else:
+                least = _least_of_function(w, k, place)
+            for e in range(first, w.first[k + 1] if place >= 0 else first):
                 a, slope = w.argument[e], hints[place + e - first]
                 al[a], ah[a] = plus(al[a], ah[a], slope, slope)
-                least += times(-slope, -slope, w.lo[a], w.hi[a])[0]
                 size += abs(slope) * iv.mig(w.lo[a], w.hi[a])
-            if place >= start and w.op[k] == c.MUL:
-                least = max(least, _least_of_product(w, k, hints[place], hints[place + 1]))
-            elif place >= start and hints[place] != 0:
-                least = max(least, _least_of_function(w, k, place))
         level, size = level + least, size + abs(least)
     for i in range(w.n):
         error = _ROUNDING * iv.mag(al[i], ah[i])
         w.cut_lo[i], w.cut_hi[i] = plus(w.cut_lo[i], w.cut_hi[i], al[i] - error, ah[i] + error)
         level += times(al[i] - error, ah[i] + error, w.centre[i], w.centre[i])[0]
-    w.cut_lo[w.n] = w.cut_hi[w.n] = w.cut_lo[w.n] - hints[start]
-    return 4 * _ROUNDING * size - level + hints[start] * w.centre[w.n]
+    w.cut_lo[w.n] = w.cut_hi[w.n] = w.cut_lo[w.n] - hints[0]
+    return 4 * _ROUNDING * size - level + hints[0] * w.centre[w.n]
 
 
 @routine
@@ -166,7 +166,7 @@ def cut_by_planes(w: Workspace) -> bool:
         w.hints[place] = 0.0
     alive = narrow(w)
     if alive:
-        bound = add_planes(w, 0)
+        bound = _add_planes(w)
         alive = not bound < INF or apply_cut(w, bound)
     return conclude(w, PLANES, w.plane_hints, alive)
 
@@ -257,6 +257,7 @@ def tighten(w: Workspace) -> bool:
         solve_program(w, n + 1, w.row_count, TOLERANCE, False)
         if not cut_by_planes(w):
             return False
+        accept(w)
         for i in range(n):
             w.chosen[i] &= (1 if w.step[i] > -_NEAR_SIDE else 0) + (2 if w.step[i] < _NEAR_SIDE else 0)
     return True
