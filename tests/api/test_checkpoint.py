@@ -89,7 +89,7 @@ def test_every_file_on_the_way_holds_the_minimiser(tmp_path, monkeypatch, boxes,
 
 
 _WAVES = "sin(3*a*b + c) + cos(2*b*c - d) + sin(c*d + 2*a) + cos(3*a*d - b) + sin(a*c + b*d)"
-_RESIDUE = "(a*b + c*d - 211)^2 + (a*c - b*d - 37)^2 + (a*d*d + b*c - 1000)^2"
+_RESIDUE = "(a*b + c*d - 211)^2 + (2*a*c - 2*b*d - 37)^2 + (a*a - 2*b*b + 3*c*c - 5*d*d - a*d + b - 100)^2"
 
 
 @pytest.mark.parametrize(
