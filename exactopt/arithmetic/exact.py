@@ -5,6 +5,7 @@ Inside the package a rational is an `fmpq`. Results hold `Fraction`s, which unli
 
 import math
 import numbers
+import sys
 from fractions import Fraction
 from typing import Any
 
@@ -86,13 +87,25 @@ def nearest_float(number: fmpq | Extended) -> float:
 
 def float_below(number: fmpq | Extended) -> float:
     """The greatest double that is at most `number`."""
-    exact, near = number if type(number) is Fraction else to_extended(number), nearest_float(number)
-    return math.nextafter(near, -math.inf) if is_less(exact, to_extended(near)) else near
+    return _rounded(number, -1)
 
 
 def float_above(number: fmpq | Extended) -> float:
     """The least double that is at least `number`."""
-    return -float_below(-number)
+    return _rounded(number, 1)
+
+
+def _rounded(number: fmpq | Extended, side: int) -> float:
+    """The nearest double that is `number`, or on that side of it."""
+    if isinstance(exact := number if type(number) is Fraction else to_extended(number), float):
+        return exact
+    top, bottom = exact.as_integer_ratio()
+    try:
+        near = top / bottom
+    except OverflowError:
+        near = sys.float_info.max if top > 0 else -sys.float_info.max
+    p, q = near.as_integer_ratio()
+    return math.nextafter(near, side * math.inf) if (top * q - p * bottom) * side > 0 else near
 
 
 def exact_text(number: fmpq | Extended | int) -> str:

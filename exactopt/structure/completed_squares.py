@@ -3,6 +3,8 @@
 Written out, as x^2 - 2xy + y^2, it shows no lower bound on a box that follows that line out to infinity.
 """
 
+import itertools
+
 from flint import fmpq
 
 from exactopt.algebra.cost import UNLIMITED
@@ -28,27 +30,28 @@ def residuals_of(objective: Expr) -> tuple[tuple[Expr, ...], fmpq] | None:
 
 def complete_squares(objective: Expr) -> Expr:
     """The same function; as a constant plus squares, if it is a singular convex quadratic with rational terms."""
-    names = (
-        [item.value for item in postorder(objective) if item.op == "var"] if polynomial_degree(objective) == 2 else []
-    )
+    if polynomial_degree(objective) != 2:
+        return objective
+    names = [item.value for item in postorder(objective) if item.op == "var"]
     if not 1 < len(names) <= _MAX_VARIABLES or residuals_of(objective) is not None:
         return objective
     if (expansion := expand(objective, UNLIMITED, Ring.of(variables=names))) is None:
         return objective
     # The upper triangle of M, where f is z M z and z is the variables followed by 1.
     n = len(names)
-    form = {(i, j): fmpq(0) for i in range(n + 1) for j in range(i, n + 1)}
+    form = dict.fromkeys(itertools.combinations_with_replacement(range(n + 1), 2), fmpq(0))
     for exponents, coefficient in expansion.top.terms():
         i, j, *_ = *(k for k, power in enumerate(exponents) for _ in range(power)), n, n
         form[i, j] = coefficient if i == j else coefficient / 2
     # An LDL^T factorisation of M, in which each pivot gives one square.
-    z, squares = [*map(var, names), ONE], []
+    z, rows = [*map(var, names), ONE], []
     for k in range(n):
         pivot, row = form[k, k], {j: form[k, j] for j in range(k, n + 1) if form[k, j]}
         if not row:
             continue
         if pivot <= 0:
             return objective
-        squares.append(add(*(z[j] * (entry / pivot) for j, entry in row.items())) ** 2 * pivot)
+        rows.append((pivot, row))
         form |= {(i, j): form[i, j] - row[i] * row[j] / pivot for i in row for j in row if i <= j}
-    return add(*squares, const(form[n, n])) if len(squares) < n else objective
+    squares = (add(*(z[j] * (entry / pivot) for j, entry in row.items())) ** 2 * pivot for pivot, row in rows)
+    return add(*squares, const(form[n, n])) if len(rows) < n else objective

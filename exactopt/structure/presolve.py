@@ -156,5 +156,5 @@ def _linear_form(expr: Expr) -> tuple[tuple[object, ...], int]:
     weights, offset = linear_terms(expr)
     terms = sorted(weights, key=id)
     scale = next((weights[term] for term in terms if weights[term]), 1)
-    key = (*terms, *(str(weight / scale) for weight in [*(weights[term] for term in terms), offset]))
+    key = (*terms, *[str(weight / scale) for weight in [*map(weights.__getitem__, terms), offset]])
     return key, 1 if scale > 0 else -1

@@ -33,6 +33,8 @@ _MIN_CONDITION, _MAX_CONDITION = 1e3, 1e15
 """Between these condition numbers, a Hessian is worth forming along its eigenvectors, and doubles find them."""
 _MAX_BASIS = 10
 """The most variables for that, since it makes every gradient dense."""
+_MAX_PLAIN_ROWS = 3
+"""A linear system of up to this size is first solved without preconditioning."""
 _NODE_WORK = 20
 """The work of a Hessian in ball arithmetic, for each node. As it is sparse, it grows as the root of the variables."""
 
@@ -76,7 +78,8 @@ def solve_linear(rows: list[list[Number]], right: list[Number]) -> list[arb] | N
     if not rows:
         return []
     matrix, column = arb_mat(rows), arb_mat(len(right), 1, right)
-    for algorithm in ("precond", "lu"):
+    # Preconditioning keeps the balls from growing in a long elimination, but takes several times as long.
+    for algorithm in ("lu", "precond") if len(rows) <= _MAX_PLAIN_ROWS else ("precond", "lu"):
         solution = matrix.solve(column, nonstop=True, algorithm=algorithm).entries()
         if all(entry.is_finite() for entry in solution):
             return solution

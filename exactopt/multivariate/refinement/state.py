@@ -42,7 +42,9 @@ class ProofState:
 
     def __init__(self, problem: Problem, is_bowl: Callable[[Iterable[Number]], bool] | None = None) -> None:
         self.problem, self.is_bowl = problem, is_bowl
-        self.outer, self.inner = outer_box(problem.ranges), regions.inner_box(problem.ranges)
+        is_rational = all(end is None or end.op == "const" for side in problem.ranges for end in (side.lo, side.hi))
+        self.outer = outer_box(problem.ranges)
+        self.inner = self.outer if is_rational else regions.inner_box(problem.ranges)
         self.lower: Extended = -math.inf
         self.best: tuple[Extended, Box | None] = (math.inf, None)
         self.clusters = [Cluster(self.outer)]

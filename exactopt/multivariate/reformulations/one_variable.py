@@ -14,6 +14,7 @@ from exactopt.model.expression import (
     postorder,
     rewrite,
     substitute,
+    var,
     variables_of,
 )
 from exactopt.model.outcome import Box
@@ -94,6 +95,8 @@ def cross_level(state: ProofState, goal: Goal, budget: Budget, solve: Subsolver)
     whole = surround(hull(cluster.box for cluster in state.clusters), state.outer)
     with suppress(Stopped, InputError):
         for inner, piece in _composition(problem, whole):
+            if _is_linear(piece.objective) and linear_terms(piece.objective)[0].get(var(piece.variables[0])):
+                continue  # Such a g is less on one side of any level.
             found = solve(piece, finer_goal(goal), budget.part(), boxes=False)
             levels = [region.box for region in found.regions if isinstance(found.count, int) or region.exact]
             if any(_passes(inner, levels, problem, witness, radius, budget) for radius in _RADII if levels):

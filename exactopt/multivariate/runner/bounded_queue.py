@@ -91,4 +91,4 @@ class BoundedQueue(NodeQueue):
     @property
     def lower(self) -> float:
         """As for a `NodeQueue`, with the parked boxes."""
-        return min(super().lower, self.parked_lower)
+        return min(super().lower, self.parked_lower) if self._parked else super().lower

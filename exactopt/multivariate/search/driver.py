@@ -153,8 +153,7 @@ class BoxSearch:
         prepare(budget)
         w, message = self._queue.w, ""
         w.rtol, w.atol, w.width = rtol, atol, width
-        with uninterrupted():  # A stop here must escape: a queue that is still empty would pass for infeasibility.
-            self._open(budget)
+        self._open(budget)  # A stop here must escape: a queue that is still empty would pass for infeasibility.
         if budget.checkpoint is not None:
             budget.checkpoint.follow(self._key, self._snapshot)
         try:
@@ -219,8 +218,10 @@ class BoxSearch:
     def _open(self, budget: Budget) -> None:
         """Give the boxes that were set aside another turn or, the first time, start from a checkpoint or the bounds."""
         queue = self._queue
-        branch_and_bound.purge(queue.w, True)
-        if not self._is_started:
+        if self._is_started:
+            branch_and_bound.purge(queue.w, True)
+            return
+        with uninterrupted():
             self._is_started = True
             if budget.checkpoint is None or (saved := budget.checkpoint.get(self._key)) is None:
                 queue.add_root_box()

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mat
 
-from exactopt.model.expression import Expr, call, const, postorder, var
+from exactopt.model.expression import Expr, call, const, var
 from exactopt.model.problem import Problem
 
 _MAX_CELLS = 20_000
@@ -52,7 +52,7 @@ def find_flow(problem: Problem, *, may_scale: bool = False) -> list[Motion] | No
 
     If it `may_scale` the objective, it keeps only its sign.
     """
-    nodes, size = postorder(*problem.formulas), 2 * len(problem.variables)
+    nodes, size = problem.nodes, 2 * len(problem.variables)
     if len(nodes) * len(problem.variables) > _MAX_CELLS:
         return None
     units = [fmpq_mat(1, size, [int(i == j) for j in range(size)]) for i in range(size)]
@@ -63,14 +63,16 @@ def find_flow(problem: Problem, *, may_scale: bool = False) -> list[Motion] | No
             forms[item] = _motion(item, [forms[arg] for arg in item.args if not arg.is_constant], vanishing)
     vanishing += forms.get(problem.objective, ())[may_scale:]
     vanishing += [forms[item.expr][1] for item in problem.constraints if not item.expr.is_constant]
+    if (found := _solution(vanishing, size)) is None:
+        return None
     at_ends = [
         row
         for name, side in zip(problem.variables, problem.ranges, strict=True)
         for end in filter(None, (side.lo, side.hi))
         for row in _resting(forms[var(name)], end)
     ]
-    found = _solution(vanishing + at_ends, size) or _solution(vanishing, size)
-    return None if found is None else [Motion(*found[i : i + 2]) for i in range(0, size, 2)]
+    found = _solution(vanishing + at_ends, size) or found
+    return [Motion(*found[i : i + 2]) for i in range(0, size, 2)]
 
 
 def _motion(item: Expr, moving: list[_Forms], vanishing: list[fmpq_mat]) -> _Forms:
@@ -109,9 +111,10 @@ def _resting(forms: _Forms, constant: Expr) -> list[fmpq_mat]:
 
 def _solution(rows: list[fmpq_mat], size: int) -> list[fmpq] | None:
     """A vector other than 0 on which all the rows vanish."""
+    rows = list({id(row): row for row in rows if row}.values())
     reduced, rank = fmpq_mat(len(rows), size, [entry for row in rows for entry in row.entries()]).rref()
-    pivots = {row.index(1): row for row in reduced.tolist()[:rank]}
     if rank == size:
         return None
+    pivots = {row.index(1): row for row in reduced.tolist()[:rank]}
     free = max(set(range(size)) - pivots.keys(), key=lambda column: (column % 2, column))  # A drift, if one is free.
     return [-pivots[column][free] if column in pivots else fmpq(column == free) for column in range(size)]
