@@ -92,3 +92,13 @@ def test_zeros_infinities_and_gaps():
     assert iv.factor(1.0, 1.0, -1.0, 2.0, -0.5, 3.0) == (0.5, 3)
     assert iv.factor(1.0, 1.0, -1.0, 2.0, -0.5, 0.25) == iv.EMPTY
     assert all(iv.down(x) < x < iv.up(x) for x in EDGES)
+
+
+def test_a_product_added_to_a_sum_holds_every_value():
+    rng, simple = random.Random(5), [((0.0, 0.0), [0.0]), ((1.0, 1.0), [1.0]), ((0.0, 1.0), [0.0, 1.0])]
+    for _ in range(600):
+        (s, sums), (a, xs), (b, ys) = (rng.choice([random_interval(rng), *simple]) for _ in range(3))
+        lo, hi = iv.add_product(*s, *a, *b)
+        for total, x, y in itertools.product(sums, xs, ys):
+            assert lo <= Fraction(total) + Fraction(x) * Fraction(y) <= hi
+        assert iv.add_product(*s, 2.0, 1.0, *b) == iv.add_product(*s, *a, 2.0, 1.0) == iv.EMPTY

@@ -153,9 +153,9 @@ def scale(c: float, al: float, ah: float) -> Pair:
     return mul_down(c, al if c >= 0 else ah), mul_up(c, ah if c >= 0 else al)
 
 
-@compiled
-def mul(al: float, ah: float, bl: float, bh: float) -> Pair:
-    """An enclosure of A B."""
+@inlined
+def mul_inline(al: float, ah: float, bl: float, bh: float) -> Pair:
+    """As `mul`, for the few innermost loops that are worth a copy of it."""
     if (al > ah) | (bl > bh):
         return EMPTY
     if bh <= 0:
@@ -164,6 +164,20 @@ def mul(al: float, ah: float, bl: float, bh: float) -> Pair:
         return mul_down(al, bl if al >= 0 else bh), mul_up(ah, bh if ah >= 0 else bl)
     # With bl < 0 < bh, an end of `a` that has the wrong sign only gives a candidate that loses.
     return min(mul_down(al, bh), mul_down(ah, bl)), max(mul_up(al, bl), mul_up(ah, bh))
+
+
+@compiled
+def mul(al: float, ah: float, bl: float, bh: float) -> Pair:
+    """An enclosure of A B."""
+    return mul_inline(al, ah, bl, bh)
+
+
+@inlined
+def add_product(sl: float, sh: float, al: float, ah: float, bl: float, bh: float) -> Pair:
+    """An enclosure of S + A B. In a pass over a tape, B is often 1 and S is often 0."""
+    if bl != 1 or bh != 1:
+        al, ah = mul_inline(al, ah, bl, bh)
+    return (al, ah) if sl == 0 and sh == 0 and al <= ah else add(sl, sh, al, ah)
 
 
 @compiled

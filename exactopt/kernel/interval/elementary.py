@@ -29,7 +29,10 @@ PI_HI = math.nextafter(math.pi, INF)
 @inlined
 def exp(lo: float, hi: float) -> Pair:
     """An enclosure of exp on the interval."""
-    return EMPTY if lo > hi else (exp_ends(lo)[0], exp_ends(hi)[1])
+    if lo > hi:
+        return EMPTY
+    least, most = exp_ends(lo)
+    return least, most if lo == hi else exp_ends(hi)[1]
 
 
 @compiled
@@ -48,7 +51,8 @@ def log(lo: float, hi: float) -> Pair:
     """An enclosure of log on the interval, where it is defined."""
     if lo > hi or hi <= 0:
         return EMPTY
-    return log_ends(lo)[0] if lo > 0 else -INF, log_ends(hi)[1] if hi < INF else INF
+    least, most = log_ends(lo) if lo > 0 else ENTIRE
+    return least, INF if hi == INF else most if lo == hi else log_ends(hi)[1]
 
 
 @compiled

@@ -9,7 +9,7 @@ from exactopt.kernel.jit.linking import routine
 @routine
 def times(al: float, ah: float, bl: float, bh: float) -> Pair:
     """An enclosure of A B."""
-    return iv.mul(al, ah, bl, bh)
+    return iv.mul_inline(al, ah, bl, bh)
 
 
 @routine

@@ -5,7 +5,9 @@ table with a slot for each field, and in a kernel `w.lo[k]` is two loads. Python
 with bounds checks, so every kernel also runs uncompiled.
 """
 
+import math
 import operator
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -52,8 +54,8 @@ class _Field:
         if not self.shape:
             return (w.reals if self.kind is float else w.words)[self.slot]
         if self.name not in w.arrays:
-            start, shape = (w.words[self.slot] - w.address) // 8, [w.sizes[size] for size in self.shape]
-            cells = w.memory[start : start + np.prod(shape)]
+            start, shape = (int(w.words[self.slot]) - w.address) // 8, [w.sizes[size] for size in self.shape]
+            cells = w.memory[start : start + math.prod(shape)]
             w.arrays[self.name] = cells.view(self.kind).reshape(shape)
         return w.arrays[self.name]
 
@@ -63,7 +65,12 @@ class _Field:
             return
         array: Any = np.ascontiguousarray(value, self.kind)
         w.arrays[self.name] = array
-        w.words[self.slot], w.words[self.slot + 1] = array.ctypes.data, array.shape[-1]
+        w.words[self.slot], w.words[self.slot + 1] = _address(array), array.shape[-1]
+
+
+def _address(array: Any) -> int:
+    """The same as `array.ctypes.data`, which is slow, but alone takes arrays that are empty or read-only."""
+    return int(addressof(c_char.from_buffer(array)) if array.size and array.flags.writeable else array.ctypes.data)
 
 
 class Workspace:
@@ -165,20 +172,23 @@ class Workspace:
     def __init__(self, **sizes: int) -> None:
         self.sizes = sizes
         self.arrays: dict[str, Any] = {}
-        table, used = list[int](), 2 * len(_FIELDS)
-        for field in _FIELDS.values():
-            if not field.shape or field.shape[0] == "given":
-                table += (0, 0)
-                continue
-            length = sizes[field.shape[-1]]
-            table += (8 * used, length)
-            used += length * sizes[field.shape[0]] if len(field.shape) == 2 else length
-        self.memory = np.zeros(used)
-        self.address = self.memory.ctypes.data
-        self.reals = self.memory[: len(table)]
+        known = np.array([sizes[name] for name in _SIZES] + [1])
+        lengths = known[_COLUMNS]
+        cells = lengths * known[_ROWS]
+        ends, table = cells.cumsum(), 2 * len(_FIELDS)
+        self.memory = np.zeros(table + ends[-1])
+        self.address = _address(self.memory)
+        self.reals = self.memory[:table]
         self.words = self.reals.view(np.int64)
-        self.words[:] = table
-        self.words[::2] += self.address * (self.words[::2] > 0)
+        self.words[_SLOTS], self.words[_SLOTS + 1] = 8 * (ends - cells) + (self.address + 8 * table), lengths
+
+
+# The arrays that lie in a workspace's own memory, after the table: their slots, and their sizes as places in `_SIZES`.
+_OWN = [field for field in _FIELDS.values() if field.shape and field.shape[0] != "given"]
+_SIZES = sorted({name for field in _OWN for name in field.shape})
+_SLOTS = np.array([field.slot for field in _OWN])
+_COLUMNS = np.array([_SIZES.index(field.shape[-1]) for field in _OWN])
+_ROWS = np.array([_SIZES.index(field.shape[0]) if len(field.shape) == 2 else len(_SIZES) for field in _OWN])
 
 
 register_model(_WorkspaceType)(models.OpaqueModel)

@@ -77,16 +77,13 @@ def evaluate(w: Workspace, box_lo: Vector, box_hi: Vector, order: int) -> None:
             least, most, worst = w.parameter[k][0], w.parameter[k][1], c.SMOOTH
             while e < w.first[k + 1]:
                 a = argument[e]
-                al, ah = lo[a], hi[a]
-                if dl[e] != 1 or dh[e] != 1:
-                    al, ah = iv.mul(al, ah, dl[e], dh[e])
-                least, most = iv.add(least, most, al, ah)
+                least, most = iv.add_product(least, most, lo[a], hi[a], dl[e], dh[e])
                 worst = max(worst, state[a])
                 e += 1
             lo[k], hi[k], state[k] = least, most, worst
         elif op == c.MUL:
             a, b = argument[e], argument[e + 1]
-            lo[k], hi[k] = iv.mul(lo[a], hi[a], lo[b], hi[b])
+            lo[k], hi[k] = iv.mul_inline(lo[a], hi[a], lo[b], hi[b])
             dl[e], dh[e], dl[e + 1], dh[e + 1] = lo[b], hi[b], lo[a], hi[a]
             state[k] = max(state[a], state[b])
         elif op >= c.SQR and lo[argument[e]] <= hi[argument[e]]:
@@ -110,8 +107,7 @@ def _sweep(w: Workspace, top: int) -> None:
         if al[k] != 0 or ah[k] != 0:
             for e in range(w.first[k], w.first[k + 1]):
                 a = w.argument[e]
-                pl, ph = iv.mul(al[k], ah[k], w.partial_lo[e], w.partial_hi[e])
-                al[a], ah[a] = iv.add(al[a], ah[a], pl, ph)
+                al[a], ah[a] = iv.add_product(al[a], ah[a], al[k], ah[k], w.partial_lo[e], w.partial_hi[e])
 
 
 @routine
@@ -144,8 +140,7 @@ def add_multiple(length: int, to_lo: Vector, to_hi: Vector, sl: float, sh: float
     if sl != 0 or sh != 0:
         for i in range(length):
             if lo[i] != 0 or hi[i] != 0:
-                pl, ph = iv.mul(lo[i], hi[i], sl, sh)
-                to_lo[i], to_hi[i] = iv.add(to_lo[i], to_hi[i], pl, ph)
+                to_lo[i], to_hi[i] = iv.add_product(to_lo[i], to_hi[i], lo[i], hi[i], sl, sh)
 
 
 @routine
