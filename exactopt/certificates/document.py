@@ -36,7 +36,7 @@ from exactopt.certificates.witnesses.sequences import near_ends, to_algebraic_po
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import INF, ZERO, rounding
 from exactopt.checker.certificate import FORMAT, MAX_PRECISION, VERSION, Statement
-from exactopt.checker.claims import Step, number
+from exactopt.checker.claims import Step, Task, number
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.evaluation.taylor import Box, is_point, middle
 from exactopt.model.expression import Expr
@@ -294,6 +294,8 @@ class Prover:
             return inference.steps, levels[0]
         search = (IntegerProofSearch if task.integers else ProofSearch)(self.contacts(levels[0]), max_boxes)
         search.records, search.doubts = self.records, self.doubts
+        if max_boxes == math.inf:
+            search.by_parts = _by_parts
         try:
             steps, slack = search.prove(task, slacks)
         except Stuck as stuck:
@@ -305,6 +307,12 @@ class Prover:
                 with until(math.inf):  # A contradiction must come out even if the time is up.
                     self._require_unrefuted(search.failures)
         return steps, levels[0] - slack
+
+
+def _by_parts(task: Task, constraints: list[int], contacts: list[Point]) -> list[Step] | None:
+    from exactopt.certificates.decomposition.driver import by_parts
+
+    return by_parts(task, constraints, contacts)
 
 
 def _at(side: tuple[Any, Any]) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gmpy2 import get_exp, mpq
 
-from .arithmetic.intervals import INF, ZERO, Number, hull, is_positive, low, metered
+from .arithmetic.intervals import INF, ONE, ZERO, Number, hull, is_positive, low, metered
 from .arithmetic.polynomials import Poly, product
 from .errors import require
 from .evaluation.taylor import Box, Taylor
@@ -85,8 +85,10 @@ def polynomial(graph: Graph, text: str, atoms: Any) -> Poly:
 def require_defined(task: Task, form: Form, *known: Form) -> None:
     """The form must be defined wherever the task's own forms and the known ones are."""
     graph, sure = task.graph, task.graph.needed([task.form, *known, *(c for c, _ in task.constraints)])
-    for op, _, p in (graph.nodes[node] for node in graph.needed([form]) - sure):
-        require(op in _TOTAL or (op == "power" and p > 0 and p.denominator == 1), "an expression may be undefined")
+    for node, (op, _, p) in ((node, graph.nodes[node]) for node in graph.needed([form]) - sure):
+        if not (op in _TOTAL or (op == "power" and p > 0 and p.denominator == 1)):
+            jet = Taylor(graph, [{node: ONE}], task.root).results[0]
+            require(jet and jet.defined, "an expression may be undefined")
 
 
 def satisfies(value: Number, relation: str) -> bool:

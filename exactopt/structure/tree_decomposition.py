@@ -44,7 +44,7 @@ def decompose(problem: Problem) -> Decomposition | None:
     narrow = [term for term in scopes if len(scopes[term]) <= min(MAX_BAG, len(place_of) - 1)]
     if 2 * sum(term.op != "var" for term in narrow) <= sum(term.op != "var" for term in scopes):
         return None
-    groups = _eliminate(len(place_of), [scopes[term] for term in narrow])
+    groups = elimination_order(len(place_of), [scopes[term] for term in narrow])
     if groups is None or max(map(len, groups)) == len(place_of):
         return None
     turn = {group[0]: index for index, group in enumerate(groups)}
@@ -70,7 +70,7 @@ def decompose(problem: Problem) -> Decomposition | None:
     return Decomposition(tuple(bags), add(*(term * weights[term] for term in scopes)) if scopes else None)
 
 
-def _eliminate(count: int, scopes: list[frozenset[int]]) -> list[tuple[int, ...]] | None:
+def elimination_order(count: int, scopes: list[frozenset[int]]) -> list[tuple[int, ...]] | None:
     """Each variable with its neighbours, as the minimum-degree order removes it and joins these; `None` if too many."""
     neighbours: dict[int, set[int]] = {place: set() for place in range(count)}
     for places in scopes:

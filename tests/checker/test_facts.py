@@ -83,6 +83,10 @@ CASES = {
         ("x + 0*sqrt(-1 - x^2)", FREE, with_plus("0*sqrt(-1 - x^2)")),
         [{"objective": "x"}],
     ),
+    "or it is defined on the box": (
+        ("x + y", ["1", "2"], with_plus("0*log(x)")),
+        [{"side": ["-2", "0"]}],
+    ),
     "logarithms": (
         ("log(3*x^2/y) - 2*log(x) + log(y) - log(3)", HALF, EXPANDED),
         [{"strict": True}, {"objective": "log(3*x^2/y) - 3*log(x) + log(y) - log(3)"}],

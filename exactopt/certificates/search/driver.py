@@ -7,6 +7,7 @@ goes on with the next level and keeps what it has.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -60,6 +61,7 @@ class ProofSearch:
         self.contacts, self.boxes_left = contacts, max_boxes
         self.depth = depth
         self.records = self.doubts = False  # Whether to use the compiled search, and to check each tree at once.
+        self.by_parts: Callable[[Task, list[int], list[Point]], list[Step] | None] = lambda *_: None
         self.failures: list[Box] = []  # Where a level had to be given up.
 
     def prove(self, task: Task, slacks: list[mpq]) -> Subproof:
@@ -219,8 +221,11 @@ class ProofSearch:
             search.failures = self.failures
             return search._branch(part, [ZERO])[0]
 
+        def by_parts(whole: Task) -> list[Step] | None:
+            return self.by_parts(whole, constraints, self.contacts)
+
         try:
-            return by_tree(task, constraints, slacks, close, self.boxes_left * _COMPILED_GAIN, self.doubts)
+            return by_tree(task, constraints, slacks, close, self.boxes_left * _COMPILED_GAIN, self.doubts, by_parts)
         except OutOfBoxes:
             self.boxes_left = -1
             raise Stuck(task.root) from None

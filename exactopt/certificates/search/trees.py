@@ -46,12 +46,19 @@ def prepare() -> float:
 
 
 def by_tree(
-    task: Task, constraints: list[int], slacks: list[mpq], close: Closer, max_boxes: float, doubts: bool
+    task: Task,
+    constraints: list[int],
+    slacks: list[mpq],
+    close: Closer,
+    max_boxes: float,
+    doubts: bool,
+    by_parts: Callable[[Task], list[Step] | None],
 ) -> tuple[list[Step], mpq] | None:
     """Steps, and the least of the slacks with which they were found. `Stuck` is raised only at a counterexample.
 
     The rules that expand exactly get a short trial, since they often close the whole box. Then the weakest level comes
     first, since its tree says what a better one may cost. If the caller `doubts`, each tree is checked at once.
+    A long tree is the last resort, after a proof `by_parts`.
     """
     is_bounded = all(is_finite(end) for side in task.root for end in side)
     max_boxes = max_boxes if is_bounded else min(max_boxes, _UNBOUNDED_BOXES)
@@ -61,7 +68,7 @@ def by_tree(
             with allowance(work, task.root):
                 if width is None:
                     return close(eased(task, slack), boxes), 0
-                return _record(eased(task, slack), constraints, slack - slacks[0], width, boxes, close, doubts)
+                return record(eased(task, slack), constraints, slack - slacks[0], width, boxes, close, doubts)
         except Stuck as stuck:
             if stuck.is_false and slack == slacks[-1]:
                 raise
@@ -78,6 +85,8 @@ def by_tree(
         # In many variables one expansion about the minimiser outlasts the trial, but settles a convex problem.
         if found := attempt(slacks[0], None, 1, _OPEN_WORK):
             return found[0], slacks[0]
+        if steps := by_parts(eased(task, slacks[-1])):
+            return steps, slacks[-1]
         found = attempt(slacks[-1], _FINE, max_boxes, _OPEN_WORK)
     work = _SHARPENING_WORK + _WORK_PER_BOX * found[1] if found else _OPEN_WORK
     boxes = min(max_boxes, _SHARPENING_RATIO * found[1] + _SHARPENING_BOXES if found else _UNBOUNDED_BOXES)
@@ -90,7 +99,7 @@ def by_tree(
     return found and (found[0], slacks[-1])
 
 
-def _record(
+def record(
     task: Task, constraints: list[int], spare: mpq, width: float, max_boxes: float, close: Closer, doubts: bool
 ) -> tuple[list[Step], int] | None:
     """The tree and the steps for its open boxes, and the number of its boxes."""

@@ -1,0 +1,1 @@
+"""Proofs that bound a sum part by part: for chains, convex terms and logarithms."""

@@ -1,0 +1,131 @@
+"""Chooses among the proofs by parts, for a claim whose tree would be long.
+
+The box is narrowed, logarithms are collected, and the form gives way to its Lagrangian. That is then bounded by its
+tangent plane, or else bag by bag.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from exactopt.certificates.decomposition.chains import by_messages
+from exactopt.certificates.decomposition.convex import lowered, separated, tangent_plane
+from exactopt.certificates.decomposition.floats import Array, decimal, ends, function, stationary
+from exactopt.certificates.decomposition.logarithms import collected, products
+from exactopt.certificates.decomposition.messages import bags_of
+from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, with_own_graph
+from exactopt.certificates.search.points import Point
+from exactopt.certificates.search.tactics import Stuck
+from exactopt.certificates.search.trees import OutOfBoxes
+from exactopt.checker.arithmetic.intervals import low
+from exactopt.checker.claims import Step, Task
+from exactopt.checker.errors import CertificateError, tick
+from exactopt.checker.evaluation.tape import Empty
+from exactopt.checker.graph import Form
+from exactopt.checker.rules.tree import Contractors
+from exactopt.runtime.errors import InputError
+from exactopt.structure.tree_decomposition import MAX_BAG
+
+_FAILURES = (Stuck, OutOfBoxes, CertificateError, InputError, ArithmeticError, ValueError, np.linalg.LinAlgError)
+"""How a way of proof may fail, also through a float that is not finite."""
+_PASSES, _NARROWER = 10, 0.9
+"""Propagation goes on for so many passes, while it leaves at most that part of some side."""
+_PLAIN_WORK = 40_000
+"""A tree whose boxes, times the square of the variables' number, are fewer costs less than any messages."""
+
+
+def by_parts(task: Task, constraints: list[int], contacts: list[Point]) -> list[Step] | None:
+    """Steps, if the form's structure gives some. It must be positive at the contacts, which are its minimisers."""
+    if not contacts:
+        return None
+    trial, points = with_own_graph(task), [np.array([float(low(x)) for x in point]) for point in contacts]
+    with np.errstate(all="ignore"), suppress(*_FAILURES):
+        if steps := _prove(trial, constraints, points):
+            vars(task.graph).update(vars(trial.graph))
+            return steps
+    return None
+
+
+def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step] | None:
+    narrow = _narrowed(task, constraints, points)
+    constraints = list(range(len(narrow.task.constraints)))
+    used = sorted(task.graph.variables_of(set(task.form).union(*(form for form, _ in narrow.task.constraints))))
+    if not np.isfinite(ends(narrow.task)[:, used]).all():
+        return None
+    point, multipliers = stationary(narrow.task, constraints, points[0])
+    if not (room := float(function(task.graph, task.form)(point))) > 0:
+        return None
+    step = {"rule": "multipliers", "weight": "1", "multipliers": [str(decimal(x)) for x in multipliers]}
+    dual = narrow.then(step) if constraints else narrow
+    has_logarithms = bool(products(narrow.task))
+    for way in (_by_convexity, _by_bags):
+        if way is _by_bags and not (has_logarithms or _is_sparse(dual.task)):
+            return None
+        if way is _by_bags and _has_short_tree(narrow.task, point, room, _PLAIN_WORK // len(used) ** 2):
+            return None
+        stage = Stage(dual.steps, with_own_graph(dual.task))
+        with suppress(*_FAILURES):
+            if steps := way(collected(stage), [point, *points[1:]], room):
+                vars(task.graph).update(vars(stage.task.graph))
+                return steps
+    if not has_logarithms:
+        return None
+    stage = collected(narrow)
+    return stage.steps + by_recording(stage.task, constraints, point, room, math.inf)
+
+
+def _narrowed(task: Task, constraints: list[int], points: list[Array]) -> Stage:
+    """With only these constraints, on what propagation leaves of the box; but the points stay in it."""
+    contractors = Contractors(task, tuple(task.constraints[k] for k in constraints), task.root)
+    box, nodes, kept = contractors.root, [], np.array(points)[:, contractors.tape.variables]
+    with suppress(Empty):
+        for _ in range(_PASSES):
+            tick()
+            old, new = np.array(box), np.array(contractors.propagate(box, [])[: len(box)])
+            new = np.clip(
+                np.stack([np.minimum(new[:, 0], kept.min(0)), np.maximum(new[:, 1], kept.max(0))], 1),
+                old[:, :1],
+                old[:, 1:],
+            )
+            if not ((np.diff(new) < _NARROWER * np.diff(old)).any() or (np.isinf(old) > np.isinf(new)).any()):
+                break
+            nodes.append("propagate > " + " ".join(f"{k} {float(new.flat[k])!r}" for k in np.flatnonzero(new != old)))
+            box = [(lo, hi) for lo, hi in new.tolist()]
+    return Stage([], task).then({"rule": "tree", "constraints": constraints, "nodes": [*nodes, "open"]})
+
+
+def _has_short_tree(task: Task, point: Array, room: float, max_boxes: int) -> bool:
+    with suppress(Stuck, OutOfBoxes):
+        return bool(by_recording(with_own_graph(task), list(range(len(task.constraints))), point, room, max_boxes))
+    return False
+
+
+def _wide_terms(task: Task) -> Form:
+    return {node: weight for node, weight in task.form.items() if weight and len(task.graph.uses[node]) > MAX_BAG}
+
+
+def _is_sparse(task: Task) -> bool:
+    """Whether most nonlinear terms are in few variables each, and these fit into small bags."""
+    wide = _wide_terms(task)
+    narrow = {node: weight for node, weight in task.form.items() if weight and node not in wide}
+    is_mostly_narrow = sum(node > task.graph.parameter for node in narrow) > len(wide)
+    return is_mostly_narrow and bags_of(replace(task, form=narrow)) is not None
+
+
+def _by_convexity(stage: Stage, points: list[Array], room: float) -> list[Step]:
+    stage = lowered(stage, points[0])
+    leaves(stage.task, step := tangent_plane(stage.task, points[0]))
+    return [*stage.steps, step]
+
+
+def _by_bags(stage: Stage, points: list[Array], room: float) -> list[Step] | None:
+    if not _is_sparse(stage.task):
+        return None
+    if wide := _wide_terms(stage.task):
+        stage = separated(stage, wide, points[0], room / 4)
+    steps = (bags := bags_of(stage.task)) and by_messages(stage.task, bags, points)
+    return stage.steps + steps if steps else None
