@@ -28,6 +28,8 @@ _QUICK_BOXES = 400
 """For the search that runs before any engine, and for the one that only looks for a counterexample."""
 _PATIENCE = 10
 """How many more boxes the rules get for a statement in one variable, once an engine has proved it."""
+_CLEAR_MARGIN = 1e-7
+"""Sides that were never seen closer than this are taken not to touch."""
 _MIN_LOCATING_SECONDS = 1
 """How long the search for a counterexample to a refuted statement may run, even past the time limit."""
 
@@ -37,6 +39,13 @@ def by_rules(link: Inequality, deadline: float, boxes: float) -> Inequality:
     # Each turn starts afresh. In one variable the rules are the main source of certificates, so they are not hurried.
     boxes *= _PATIENCE if link.holds and len(link.problem.variables) == 1 else 1
     return link if link.is_stuck else decide(link, deadline, boxes)
+
+
+def by_trees(link: Inequality, deadline: float, boxes: float) -> Inequality:
+    """`by_rules`, ahead of its turn where the sides seem to stay apart on a bounded box. Then splitting will end."""
+    is_bounded = all(side.lo is not None and side.hi is not None for side in link.problem.ranges)
+    is_promising = len(link.problem.variables) > 1 and is_bounded and _CLEAR_MARGIN < link.outcome.upper < math.inf
+    return by_rules(link, deadline, boxes) if is_promising else link
 
 
 def by_engines(link: Inequality, deadline: float, work: float) -> Inequality:
@@ -66,6 +75,8 @@ PROVERS: list[Prover] = [
     partial(by_lemmas, work=SECOND, on_boxes=False),
     partial(by_rules, boxes=_QUICK_BOXES),
     partial(by_lemmas, work=SECOND, on_boxes=True),
+    partial(by_engines, work=SECOND / 5),
+    partial(by_trees, boxes=400),
     partial(by_engines, work=2 * SECOND),
     partial(by_algebra, work=8 * SECOND),
     partial(by_lemmas, work=4 * SECOND, on_boxes=False),

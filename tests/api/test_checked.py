@@ -61,7 +61,7 @@ def test_wider_bounds_are_shown_where_only_they_are_accepted():
 
 def test_the_bounds_of_an_incomplete_result_are_not_given_up(monkeypatch):
     partial = Outcome(Status.INCOMPLETE, Fraction(1), Fraction(2), witness=((Fraction(0), Fraction(0)),))
-    monkeypatch.setattr(select, "solve", lambda *_: partial)
+    monkeypatch.setattr(select, "solve", lambda *_, **__: partial)
     result = eo.minimize("sin(x)^2 + cos(x)^2", (0, 1), check=True)
     assert (result.lower, result.checked) == (1, False) and "only wider bounds" in str(result)
 
@@ -99,7 +99,7 @@ def test_ctrl_c_ends_the_command_with_its_result(stage, monkeypatch, capsys, tmp
 @pytest.mark.parametrize("lower", [Fraction(1, 2), Fraction(-999, 1000)])
 def test_a_point_that_contradicts_the_engine_is_an_error(lower, monkeypatch):
     wrong = Outcome(Status.INCOMPLETE, lower, Fraction(1), witness=((Fraction(0), Fraction(0)),))
-    monkeypatch.setattr(select, "solve", lambda *_: wrong)
+    monkeypatch.setattr(select, "solve", lambda *_, **__: wrong)
     assert eo.minimize(WELL, (0, 1)).lower == lower
     with pytest.raises(eo.InternalError, match="contradicted by a feasible point"):
         eo.minimize(WELL, (0, 1), check=True)

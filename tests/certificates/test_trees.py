@@ -56,6 +56,40 @@ def test_prove_checks_a_long_search():
     assert proof.holds and proof.checked
 
 
+@pytest.mark.parametrize(
+    "f",
+    ["sin(sqrt(x^2 + y^2) - 1)/(9 + x^2 + y^2)", "exp(1 - x*y - y) + 2x*y + 2y", "cos(5x*y) + (x*y)^2/3 + x*y"],
+)
+def test_a_function_of_one_expression_needs_no_tree(f):
+    certificate = eo.minimize(f, [(-9, 9)] * 2, time_limit=None).certificate(time_limit=None)
+    assert not trees(certificate) and certificate["proof"]["steps"][0]["rule"] == "lemma"
+
+
+def test_a_witness_is_found_where_too_many_constraints_meet():
+    constraints = ["z^3 + z == x + y", "x^2 + y <= 3", "x^2 + 2y <= 4", "x^2 + 3y^2 <= 5"]
+    result = eo.maximize("x + 4y + z", [(0, 3)] * 3, constraints=constraints, time_limit=None)
+    assert check(result.certificate(time_limit=None)).lower > result.upper - Fraction(1, 10**7)
+
+
+def test_alternatives_become_constraints():
+    wave = "sin(3x + y*z) + cos(2z*x - y) + x*y*z/4"
+    proof = eo.prove(f"{wave} > -0.95 or x + y < 1/2 or z^2 > x + 1", [(-1, 1)] * 3, time_limit=None)
+    assert proof.holds and proof.checked
+
+
+def test_taylor_models_bound_an_angle_of_a_tetrahedron():
+    """The cosine of a dihedral angle, from the edges. Its terms cancel heavily."""
+    p, q, r = "(a^2 + b^2 - u^2)", "(a^2 + c^2 - v^2)", "(b^2 + c^2 - 9)"
+    cosine = f"(2*a^2*{r} - {p}*{q})/sqrt((4*a^2*b^2 - {p}^2)*(4*a^2*c^2 - {q}^2))"
+    with rounding(64):
+        stated = {"objective": cosine, "sense": "min", "bounds": {name: ["2", "5/2"] for name in "abcuv"}}
+        link()
+        recorder = Recorder(task := Statement(stated).task(mpq(-8462, 10000)), [], 1e-14, 1e-3)
+        assert not list(recorder.run(1000)) and recorder.is_finished
+        assert any(node.startswith("quadratic") for node in recorder.step["nodes"])
+        assert not RULES["tree"](task, task.root, recorder.step)
+
+
 def test_a_mutant_tree_proves_nothing_false():
     f, bounds, constraints = PROBLEMS["equations"]
     result = eo.minimize(f, bounds, constraints=constraints, time_limit=None)

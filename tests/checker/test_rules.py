@@ -137,6 +137,10 @@ LOWER = {
         ("-abs(x)", UNIT, "-1", [step("unwrap"), RANGE, RANGE]),
         [{"bounds": {"x": ["-2", "1"]}}, {"objective": "sign(x)", "lower": "1"}],
     ),
+    "unwrap, one of two": (
+        ("max(x, 1 - x)", UNIT, "1/2", [step("unwrap", take=0), *multipliers("1", "1")]),
+        [{"lower": "0.51"}, {"objective": "min(x, 1 - x)"}, {"objective": "-max(x, 1 - x) + 1"}],
+    ),
     "square": (
         ("1 - sqrt(x)", UNIT, "0", [step("square"), RANGE, RANGE]),
         [{"objective": "-1 - sqrt(x)"}, {"objective": "1 - sqrt(2*x)"}],

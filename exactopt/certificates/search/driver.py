@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 from gmpy2 import get_context, mpq
 
 from exactopt.certificates.search.boxes import BoxTactics
+from exactopt.certificates.search.compositions import composition
 from exactopt.certificates.search.factors import (
     is_expandable,
     multiplied,
@@ -26,8 +28,17 @@ from exactopt.certificates.search.factors import (
 )
 from exactopt.certificates.search.kinks import exact_zero, guards
 from exactopt.certificates.search.periods import guess_period
-from exactopt.certificates.search.points import Point, contains, is_finite, simplest, text
-from exactopt.certificates.search.tactics import Inference, Stuck, attempt, eased, free_variables, split, value_at
+from exactopt.certificates.search.points import Point, contains, is_finite, nameable, simplest, text
+from exactopt.certificates.search.tactics import (
+    Inference,
+    Stuck,
+    allowance,
+    attempt,
+    eased,
+    free_variables,
+    split,
+    value_at,
+)
 from exactopt.certificates.search.trees import OutOfBoxes, by_tree
 from exactopt.certificates.search.univariate import UnivariateTactics
 from exactopt.checker.arithmetic.intervals import ONE, ZERO, high, low
@@ -47,6 +58,8 @@ _NEAR_MISSES = 300
 """The boxes that may be split although the next level would close them."""
 _MAX_BOXES_PER_LEVEL = 3000
 """After these the search takes the next level, if there is one."""
+_LEMMA_WORK, _FACTOR_WORK = 2.0, 0.2
+"""Reckoned seconds: for the outer function of a composition; and for a factor, if a tree may prove a lower level."""
 _COMPILED_GAIN = 150
 """The compiled search may take this many boxes for each that is allowed here."""
 
@@ -67,7 +80,8 @@ class ProofSearch:
     def prove(self, task: Task, slacks: list[mpq]) -> Subproof:
         if attempt(eased(task, slacks[0]), task.root, {"rule": "range"}):
             return [{"rule": "range"}], slacks[0]
-        for shortcut in (self._unwrap, self._kinks, self._period, self._factor, self._square, self._separate):
+        shortcuts = self._unwrap, self._either, self._kinks, self._period, self._factor, self._square, self._separate
+        for shortcut in (*shortcuts, self._compose):
             try:
                 if proof := shortcut(task, slacks):
                     return proof
@@ -94,6 +108,17 @@ class ProofSearch:
         if len(terms) == 1 and (terms[0][0], terms[0][1] > 0) in (("min", True), ("abs", False)):
             return self._after({"rule": "unwrap"}, task, slacks)
         return None
+
+    def _either(self, task: Task, slacks: list[mpq]) -> Subproof | None:
+        """Of two alternatives, prove the longer where the other fails. That leaves no kink for the compiled search."""
+        graph, terms = task.graph, [(node, weight) for node, weight in task.form.items() if node]
+        if not self.records or any(slacks) or len(terms) != 1 or len(graph.variables_of(task.form)) < 2:
+            return None
+        (op, args, _), weight = graph.nodes[terms[0][0]], terms[0][1]
+        if op != "min" or weight >= 0:
+            return None
+        ranks = [(any(graph.nodes[k].op == "min" for k in graph.form(arg)), len(graph.order([arg]))) for arg in args]
+        return self._after({"rule": "unwrap", "take": int(ranks[1] > ranks[0])}, task, slacks)
 
     def _kinks(self, task: Task, slacks: list[mpq]) -> Subproof | None:
         """In one variable, remove a kink whose side is known, or split at it. Equal parts may then cancel."""
@@ -148,7 +173,8 @@ class ProofSearch:
         square = multiplied(ONE, [(factor, count // 2) for factor, count in factors])
         rest = multiplied(constant, [(factor, count % 2) for factor, count in factors])
         step = {"rule": "factor", "square": poly_text(square, names), "rest": poly_text(rest, names)}
-        proof = ProofSearch(self.contacts, min(self.boxes_left, 2000), self.depth)._after(step, task, [ZERO])
+        with allowance(_FACTOR_WORK if len(slacks) > 1 and len(task.root) > 1 else math.inf, task.root):
+            proof = ProofSearch(self.contacts, min(self.boxes_left, 2000), self.depth)._after(step, task, [ZERO])
         return proof and (proof[0], slacks[0])
 
     def _square(self, task: Task, slacks: list[mpq]) -> Subproof | None:
@@ -183,6 +209,24 @@ class ProofSearch:
         names = [[name_of(task.graph, i) for i in sorted(group)] for group in groups]
         listed = [{"variables": group, "lower": text(lower)} for group, lower in zip(names, lowers, strict=True)]
         return [{"rule": "sum", "parts": listed}, *steps, {"rule": "range"}], slack
+
+    def _compose(self, task: Task, slacks: list[mpq]) -> Subproof | None:
+        """Prove a lemma in one variable, of which the form is an instance. The constraints play no part."""
+        for slack in dict.fromkeys((slacks[0], slacks[-1])) if self.records and not task.strict else ():
+            if (step := composition(eased(task, slack))) is None:
+                return None
+            with suppress(Stuck, CertificateError):
+                (own, _), *ends, (last, box) = RULES["lemma"](eased(task, slack), task.root, step)
+                factors = ["0"] * (len(last.constraints) - 1) + ["1"]
+                cancel = {"rule": "multipliers", "weight": "1", "multipliers": factors}
+                ranges = [*ends, *RULES["multipliers"](last, box, cancel)]
+                if all(attempt(part, box, {"rule": "range"}) for part, _ in ranges):
+                    inner = replace(task, form=task.graph.parse(step["at"][0][0]))
+                    contacts = [(nameable(u),) for x in self.contacts if (u := value_at(inner, x)) is not None]
+                    with allowance(_LEMMA_WORK, box):
+                        steps, _ = ProofSearch(contacts).prove(own, [ZERO])
+                    return [step, *steps, *({"rule": "range"} for _ in ends), cancel, {"rule": "range"}], slack
+        return None
 
     def _waves_apart(self, task: Task, tail: Box, i: int) -> Inference | None:
         """Bound the periodic terms over one period, and the others by their range. An expansion loses phases."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import comb
+from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
 from gmpy2 import mpq
@@ -49,20 +50,23 @@ def rational_degree(graph: Graph, form: Form) -> int | None:
     return degree if len(atoms) == 1 and atoms[0] < graph.parameter and degree <= _MAX_DEGREE else None
 
 
+def call_text(op: str, items: list[str], value: Any) -> str:
+    """The text of a node other than a variable, from those of its arguments."""
+    if not items:
+        return "1" if op == "one" else op
+    if op == "sum":
+        return f"({' + '.join(f'{weight}*{item}' for weight, item in zip(value, items, strict=True))})"
+    if op in ("mul", "power"):
+        return f"({items[0]}*{items[1]})" if op == "mul" else f"({items[0]}^({value}))"
+    return f"{op}({', '.join(items if value is None else [str(value), *items])})"
+
+
 def node_text(graph: Graph, root: int) -> str:
     """Text that the checker reads back as this node."""
     texts: dict[int, str] = {}
     for node in graph.order([root]):
         op, args, value = graph.nodes[node]
-        items = [texts[arg] for arg in args]
-        if not args:
-            texts[node] = name_of(graph, value) if op == "variable" else "1" if op == "one" else op
-        elif op == "sum":
-            texts[node] = f"({' + '.join(f'{weight}*{item}' for weight, item in zip(value, items, strict=True))})"
-        elif op in ("mul", "power"):
-            texts[node] = f"({items[0]}*{items[1]})" if op == "mul" else f"({items[0]}^({value}))"
-        else:
-            texts[node] = f"{op}({', '.join(items if value is None else [str(value), *items])})"
+        texts[node] = name_of(graph, value) if op == "variable" else call_text(op, [texts[k] for k in args], value)
         if len(texts[node]) > 10**6:
             return "undefined"
     return texts[root]

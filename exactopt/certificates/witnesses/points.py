@@ -21,6 +21,8 @@ from exactopt.checker.evaluation.taylor import Box, Taylor, is_point, middle
 from exactopt.checker.graph import Form
 
 Witness = dict[str, Any]
+_ACTIVE, _INWARD_STEPS = 1e-9, (1e-24, 1e-12)
+"""Relative to the point: how near an inequality counts as active, and how far to move from it."""
 
 
 class Witnesses:
@@ -45,6 +47,9 @@ class Witnesses:
         for side in (0, 1) if len(box) == 1 else ():
             yield from [self.at((box[0][side],))] if is_finite(box[0][side]) else ()
         yield from self._on_constraints(box, self._clipped(centre))
+        for point in self._inward(self._clipped(centre)):
+            yield self.at(point)
+            yield from islice(self._on_constraints(box, point), 1)
 
     def at(self, point: Point) -> Witness:
         return {"point": {name: self._text(i, x) for i, (name, x) in enumerate(zip(self.names, point, strict=True))}}
@@ -76,6 +81,28 @@ class Witnesses:
             ]
             if forms and (witness := self.solve(forms, point, weights)):
                 yield witness
+
+    def _inward(self, point: Point) -> Iterator[Point]:
+        """Points a little way inside the inequalities that are active. More of those may meet than can be solved."""
+        x, constraints = [mpq(low(c)) for c in point], self.statement.constraints
+        if all(relation == "==" for _, relation in constraints):
+            return
+        if (model := self._linearised([form for form, _ in constraints], x)) is None:
+            return
+        from scipy.optimize import linprog
+
+        sizes = np.array([1 + abs(ends(c)[0]) for c in x])
+        norms = np.abs(model[1] * sizes).sum(axis=1) + 1e-300
+        is_equation = np.array([relation == "==" for _, relation in constraints])
+        is_active = ~is_equation & (np.array([ends(value)[0] for value in model[0]]) > -_ACTIVE * norms)
+        # The last unknown is the rate at which they all fall.
+        rows = np.column_stack([model[1] * sizes / norms[:, None], is_active])
+        ways = [(-int(c > high(lo)), int(c < low(hi))) for c, (lo, hi) in zip(x, self.root, strict=True)]
+        if is_active.any() and np.isfinite(rows).all():
+            sides = (item for chosen in (is_active, is_equation) for item in (rows[chosen], np.zeros(chosen.sum())))
+            way = linprog([0] * len(x) + [-1], *sides, bounds=[*ways, (0, 1)]).x
+            for step in _INWARD_STEPS if way is not None and way[-1] > 0 else ():
+                yield tuple(c + mpq(move) for c, move in zip(x, (step * way[:-1] * sizes).tolist(), strict=True))
 
     def solve(self, forms: list[Form], point: Point, weights: list[float]) -> Witness | None:
         """A tiny box around a common zero near the point, by Newton's method in the variables of most weight."""

@@ -161,6 +161,9 @@ def _unwrap(task: Task, box: Box, step: Step) -> Claims:
     require(not others and op in ("min", "abs", "select"), "the function is not a min, an abs or a select")
     terms = [(weight, args[0]), (-weight, args[0])] if op == "abs" else [(weight, arg) for arg in args]
     forms = [combine((scale, task.graph.form(arg)), (task.form.get(0, ZERO), {0: ONE})) for scale, arg in terms]
+    if "take" in step and op == "min" and weight < 0:  # The greater of two: one need only hold where the other fails.
+        kept, other = forms[:: 1 - 2 * whole(step["take"], 0, 1)]
+        return anew(task, box, kept, constraints=(*task.constraints, (other, "<=" if task.strict else "<")))
     if op != "select":
         return anew(task, box, forms[0]) + anew(task, box, forms[1])
     return anew(task, box, task.graph.form(args[0]), strict=True) + anew(task, box, forms[3])
