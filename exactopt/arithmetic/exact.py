@@ -23,7 +23,7 @@ def to_fmpq(number: Any) -> fmpq:
     if isinstance(number, fmpq):
         return number
     if type(number) is Fraction:
-        return fmpq(*map(int, number.as_integer_ratio()))
+        return fmpq(int(number._numerator), int(number._denominator))  # type: ignore[attr-defined]
     if isinstance(number, (int, fmpz)):
         return fmpq(number)
     if isinstance(number, Fraction | numbers.Rational):
@@ -62,8 +62,7 @@ def is_less(a: Extended, b: Extended) -> bool:
     """`a < b`, without the tests for abstract classes that take most of a `Fraction`'s time."""
     if type(a) is Fraction:
         if type(b) is Fraction:
-            (p, q), (r, s) = a.as_integer_ratio(), b.as_integer_ratio()
-            return p * s < r * q
+            return bool(a._numerator * b._denominator < b._numerator * a._denominator)  # type: ignore[attr-defined]
         if b in (math.inf, -math.inf):
             return b > 0
     elif type(b) is Fraction and a in (math.inf, -math.inf):

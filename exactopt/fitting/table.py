@@ -64,10 +64,13 @@ def read_table(problem: Problem, budget: Budget) -> Table | None:
     if len(terms) < max(_MIN_ROWS, len(problem.variables)) or (is_root and offset < 0):
         return None
     places, groups = {name: i for i, name in enumerate(problem.variables)}, dict[Template, list[list[Expr]]]()
+    rows = []
     for term, weight in terms.items():
         residual, factor = _root(term)
         if residual is None or weight < 0:
             return None
+        rows.append((residual, factor, weight))
+    for residual, factor, weight in rows:
         reader = _Reader(places)
         try:
             template = reader.sum(residual, 0)

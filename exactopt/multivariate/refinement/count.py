@@ -159,6 +159,8 @@ def _resolve_bowl(state: ProofState, cluster: Cluster, budget: Budget) -> bool:
     box = cluster.box
     if state.is_bowl is None or cluster.candidates is not None or _is_point(box) or state.touches_bound(box):
         return False
+    if any(constraint.relation == "==" for constraint in state.problem.constraints):
+        return False
     budget.check()
     point = neighbourhood(state.problem.variables, box)
     if not state.is_bowl(point.values()):
