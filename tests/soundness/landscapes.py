@@ -216,6 +216,7 @@ BOXES = [
     L("escape", "(x*y - 1)^2 + x^2", [R] * 2, "0", 0, lens="x*y"),
     L("falls along a line", "(x - y)^2 - 1e-9*x", [R] * 2, "-oo", 0),
     L("falls along a curve", "(y - x^2)^2 - x", [R] * 2, "-oo", 0),
+    L("cross terms", "(y - x^2)^2 + x^2 + y^2 + 3/2*x*y - 7/2*x - 7/2*y", [R] * 2, "-7/2", 1, "1, 1"),
     L("squares", "x^2 - 2*x*y + y^2 + 2*x - 2*y", [R] * 2, "-1", inf, "0, 1", lens="x - y"),
     L("periodic box", "sin(x)*cos(y) + cos(x + y)/2", [R, PLUS], ">-3/2", inf, lens="sin(x); cos(x + y)"),
     L("periodic strip", "(y - sin(pi*x))^2 + y", [OPEN, WIDE], "-5/4", inf, "3/2, -3/2", lens="sin(pi*x)"),

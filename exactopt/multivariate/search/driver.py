@@ -30,6 +30,7 @@ from exactopt.multivariate.search.heuristics import FIRST_BOXES, Heuristics
 from exactopt.multivariate.subsolver import Subsolver
 from exactopt.runtime.errors import InputError
 from exactopt.structure.cancellation import with_plain_poles
+from exactopt.structure.completed_squares import absorb_cross_terms
 
 Report = Callable[[Extended, Extended, Box | None], None]
 
@@ -119,7 +120,7 @@ class BoxSearch:
 
     def __init__(self, problem: Problem, subsolver: Subsolver, ceiling: float = math.inf) -> None:
         problem.require_real()
-        self._tape = build_tape(with_plain_poles(problem))
+        self._tape = build_tape(with_plain_poles(absorb_cross_terms(problem)))
         self._queue = BoundedQueue(self._tape)
         self._queue.w.upper = ceiling
         if not problem.constraints:
