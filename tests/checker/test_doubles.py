@@ -59,7 +59,7 @@ def test_functions_and_their_derivatives(op, p):
     with rounding(40), mpmath.workprec(200):
         for _ in range(250):
             side, x = draw(rng, [0.0, 1.0, -1.0, 0.5, 1 / math.e, math.pi / 2, math.pi, 1e-9])
-            _, *rows = iv.jet(op, p, side, 2)
+            rows = [iv.jet(op, p, side, order)[1 + order] for order in range(3)]
             if x and abs(x) != 1 and type(f(mpmath.mpf(x))) is mpmath.mpf:
                 for order, (lo, hi) in enumerate(rows):
                     value = mpmath.diff(f, x, order)

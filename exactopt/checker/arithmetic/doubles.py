@@ -99,7 +99,7 @@ def image(op: str, x: Pair) -> Pair:
 
 @lru_cache(2**14)
 def jet(op: str, p: Any, x: Pair, order: int) -> tuple[int, Pair, Pair, Pair]:
-    """A function's state, its values where it is defined, and `order` <= 2 derivatives. The others mean nothing.
+    """A function's state, its values where it is defined, and two derivatives. Only that of the `order` need be right.
 
     A derivative is unbounded unless it exists between the ends. At a kink the first holds both slopes.
     """
@@ -108,20 +108,20 @@ def jet(op: str, p: Any, x: Pair, order: int) -> tuple[int, Pair, Pair, Pair]:
     room, slope, bend = x[0] if op in ("power", "log", "xlogx") else inf, REALS, REALS
     if op == "power":
         room = room if p.denominator > 1 else inf if p > 0 else max(x[0], -x[1])
-        value, slope = power(x, p), mul(power(x, p - 1), _constant(p)) if order else slope
-        bend = mul(power(x, p - 2), _constant(p * (p - 1))) if order > 1 else bend
+        value, slope = power(x, p), mul(power(x, p - 1), _constant(p)) if order == 1 else slope
+        bend = mul(power(x, p - 2), _constant(p * (p - 1))) if order == 2 else bend
     elif op in ("exp", "log"):
         value = image(op, x)
-        slope, bend = (value, value) if op == "exp" else (power(x, -1), sub(ZERO, power(x, -2)) if order else bend)
+        slope, bend = (value, value) if op == "exp" else (power(x, -1), sub(ZERO, power(x, -2)) if order == 2 else bend)
     elif op == "xlogx":  # It is convex, and least at 1/e.
         a, b = (mul(end, image("log", end)) for end in ends((max(x[0], 0.0), max(x[1], 0.0))))
         value = -0.3678794411714424 if x[0] < 0.36787945 and x[1] > 0.36787944 else min(a[0], b[0]), max(a[1], b[1])
         slope, bend = add(image("log", x), ONE), power(x, -1)
     elif op in ("sin", "cos"):
-        value, other = image(op, x), image("cos" if op == "sin" else "sin", x) if order else slope
+        value, other = image(op, x), image("cos" if op == "sin" else "sin", x) if order == 1 else slope
         slope, bend = other if op == "sin" else sub(ZERO, other), sub(ZERO, value)
     elif op == "atan":
-        value, slope = image(op, x), power(add(ONE, power(x, 2)), -1)
+        value, slope = image(op, x) if order < 2 else REALS, power(add(ONE, power(x, 2)), -1)
         bend = mul(mul(x, power(slope, 2)), (-2.0, -2.0))
     elif op == "abs":
         slope = 1.0 if x[0] > 0 else -1.0, -1.0 if x[1] < 0 else 1.0

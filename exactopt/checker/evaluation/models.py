@@ -27,19 +27,19 @@ def combined(parts: list[tuple[Pair, Model]], scale: Pair = ZERO, u: Any = None,
     linear: Terms = {}
     quadratic: Terms = {}
     error, rounding = 0.0, (len(parts) + 4) * EPS
-    for (lo, hi), part in parts:
-        if lo or hi:
-            w = 0.5 * lo + 0.5 * hi
-            error += abs(w) * part.error + (max(hi - w, w - lo) + rounding * abs(w) + TINY) * part.size
-            for terms, own in (linear, part.linear), (quadratic, part.quadratic):
-                for key, c in own.items():
-                    terms[key] = terms[key] + w * c if key in terms else w * c
+    for (w, hi), part in parts:
+        if w or hi:
+            error += abs(w) * part.error + (hi - w + rounding * abs(w) + TINY) * part.size
+            for key, c in part.linear.items():
+                linear[key] = linear[key] + w * c if key in linear else w * c
+            for key, c in part.quadratic.items():
+                quadratic[key] = quadratic[key] + w * c if key in quadratic else w * c
     if u:
         w, higher = 0.5 * scale[0] + 0.5 * scale[1], (u.second + u.error) * v.size + u.first * (v.second + v.error)
         error += abs(w) * higher + (max(scale[1] - w, w - scale[0]) + rounding * abs(w) + TINY) * u.size * v.size
         for i, a in u.linear.items():
             for j, b in v.linear.items():
-                quadratic[i | j] = quadratic.get(i | j, 0.0) + w * a * b
+                quadratic[key] = quadratic[key] + w * a * b if (key := i | j) in quadratic else w * a * b
     return Model(linear, quadratic, error)
 
 
