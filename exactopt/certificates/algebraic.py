@@ -22,6 +22,8 @@ _FEW_POINTS = 10**6
 """So many integer points are left to the search over boxes."""
 _BOX_DIVISOR = 10
 """On a plain box the other provers have a good chance, so the algebra gets that much less work."""
+_UNBOUNDED_WORK = 2 * SECOND
+"""More for an unbounded domain, where they have little chance."""
 _WORK_FOR_SQUARES = SECOND // 2
 """With less than this, Clarabel is not worth loading."""
 _EMPTY_WORK = 20 * MILLISECOND
@@ -37,6 +39,7 @@ def by_algebra(claim: Inequality, deadline: float, work: int, least_variables: i
     from exactopt.semialgebraic.engine import algebraic_step, propose_step
 
     work //= _BOX_DIVISOR if _is_box(problem) else 1
+    work += 0 if is_bounded(outer_box(problem.ranges)) else _UNBOUNDED_WORK
     budget = Budget(max(deadline - time.monotonic(), 0) if deadline < math.inf else None)
     try:
         with rounding(_BITS), until(deadline):

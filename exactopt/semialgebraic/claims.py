@@ -5,7 +5,7 @@ A claim here may know fewer facts than the checker does at the same step, but ne
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
@@ -153,6 +153,19 @@ Prover = Callable[[PolynomialClaim], Steps | None]
 def unknowns_of(*polys: Poly) -> list[int]:
     """The numbers of the unknowns that occur, in order."""
     return sorted({i for p in polys for i, degree in enumerate(p.degrees()) if degree > 0})
+
+
+def atoms_in_order(definitions: Mapping[int, Poly]) -> list[int]:
+    """Each atom after those in its definition. They are numbered so, but for the spare unknown."""
+
+    def is_late(i: int) -> bool:
+        return last in definitions and i != last and definitions[i].degrees()[last] > 0
+
+    if not definitions:
+        return []
+    last = next(iter(definitions.values())).context().nvars() - 1
+    first = min(filter(is_late, definitions), default=last)
+    return sorted(definitions, key=lambda i: first - 0.5 if i == last else i)
 
 
 def monic(p: Poly) -> Poly:

@@ -19,6 +19,7 @@ from exactopt.semialgebraic.claims import (
     Fact,
     Poly,
     PolynomialClaim,
+    Prover,
     Refuted,
     Steps,
     Term,
@@ -251,3 +252,17 @@ def _across_negative(cone: Cone) -> _Cut | None:
     # The sum of two edges keeps numbers short and meets every rational point, but is off the middle if one is long.
     excess = lengths[j] / lengths[i]
     return i, j, fmpq(int(excess / 2)) if excess > 4 else fmpq(1, int(0.5 / excess)) if excess < 0.25 else fmpq(1)
+
+
+def by_mixing(claim: PolynomialClaim, prove: Prover, budget: Budget) -> Steps | None:
+    """Show that the goal falls as all unknowns are lowered together, and that it holds once the least is 0.
+
+    On that face a zero may be irrational, as no cone can have it. With three unknowns it is a square factor there.
+    """
+    steps, claim = ordered(claim, budget)
+    if not steps or not claim.nonnegative >= {*claim.unknowns} or claim.conditions:
+        return None
+    rest, face = divmod(claim.goal, x := claim.gens[claim.unknowns[0]])
+    low = prove(claim.showing(face, claim.strict)) if face and rest else None
+    rising = low and prove(claim.showing(rest))
+    return low and rising and [*steps, lemma(rest), *rising, identity([(x, 1, rest)], face), *low]

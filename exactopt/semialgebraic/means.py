@@ -7,7 +7,7 @@ from flint import fmpq
 from exactopt.model.budget import Budget
 from exactopt.semialgebraic.claims import PolynomialClaim, Steps, Term, identity
 
-_MOST_NEGATIVE, _MOST_PAIRS = 12, 4
+_MOST_NEGATIVE, _MOST_PAIRS = 60, 4
 _FIELD = 10
 """Bits for an exponent, where a monomial is packed into an integer."""
 

@@ -6,7 +6,7 @@ that it needs, such as the sign of a denominator.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import comb, prod
 
@@ -120,11 +120,24 @@ def solve_equation(claim: PolynomialClaim, side: Prover, budget: Budget) -> Redu
 
 
 def solve_product(claim: PolynomialClaim, side: Prover, budget: Budget) -> Reduced:
-    """Eliminate a variable from an equation such as abc = t^3."""
+    """Eliminate a variable from an equation such as abc = r^3."""
     for fact in claim.conditions:
-        if fact.is_equation and fact.defines == len(claim.gens) - 1 and len(fact.poly) == 2:
+        if fact.is_equation and fact.defines is not None and len(fact.poly) == 2 and len(unknowns_of(fact.poly)) > 2:
             facts = tuple(replace(f, defines=None) if f.defines == fact.defines else f for f in claim.facts)
             return solve_equation(replace(claim, facts=facts), side, budget)
+    return None
+
+
+def solve_for_radicand(claim: PolynomialClaim, side: Prover, budget: Budget) -> Reduced:
+    """Let a radical such as sqrt(x - 1) be the variable, in the place of x."""
+    atoms = {fact.defines for fact in claim.facts}
+    for fact, i, k, u, v in pure_equations(claim):
+        if k > 1 and fact.defines == i and v.is_constant() and u.total_degree() == len(used := unknowns_of(u)) == 1:
+            j, is_scale = used[0], used[0] == len(claim.gens) - 1
+            if j not in atoms and not is_scale and claim.sign(claim.gens[j] - fact.poly / fact.poly.derivative(j)) >= 0:
+                facts = tuple(replace(f, defines=None) if f.defines == i else f for f in claim.facts)
+                own = next(f for f in facts if f.poly == fact.poly and f.is_equation)
+                return eliminated(replace(claim, facts=facts), own, j, side, budget)
     return None
 
 
@@ -222,4 +235,41 @@ def strip_constraint(claim: PolynomialClaim, side: Prover, budget: Budget) -> Re
                 facts = tuple(replace(fact, poly=p / positive) if other is fact else other for other in claim.facts)
                 steps = [lemma(p / positive, strict), identity([(1, 1, p)], multiplier=(positive, 1))]
                 return steps, replace(claim, facts=facts)
+    return None
+
+
+def with_signs(claim: PolynomialClaim, side: Prover, unknowns: Iterable[int]) -> tuple[Steps, PolynomialClaim]:
+    """With the signs of these unknowns as facts, as far as they follow easily."""
+    steps: Steps = []
+    for i in unknowns:
+        own = next((f for f in claim.conditions if f.is_equation and f.defines == i), None)
+        for strict in (True, False)[: (i not in claim.positive) + (i not in claim.nonnegative)]:
+            if proof := _sign_proof(claim, i, own, strict, side):
+                steps += [lemma(x := claim.gens[i], strict), *proof]
+                claim = replace(claim, facts=(*claim.facts, Fact(x, ">" if strict else ">=", i if own else None)))
+                break
+    return steps, claim
+
+
+def _sign_proof(claim: PolynomialClaim, i: int, own: Fact | None, strict: bool, side: Prover) -> Steps | None:
+    x, parts = claim.gens[i], solved_for(own.poly, i) if own else None
+    if strict and i in claim.nonnegative and (proof := _as_divisor(claim, x)):
+        return proof
+    if strict and parts and (i in claim.nonnegative or (parts[0] == 1 and claim.sign(parts[2]) >= 0)):
+        k, u, v = parts if claim.sign(parts[2]) >= 0 else (parts[0], -parts[1], -parts[2])
+        proof = side(claim.showing(u, True)) if claim.sign(v) >= 0 else None
+        # If x <= 0, then u = v x^k <= 0.
+        absurd = identity([(1, 1, u), (v * x ** (k - 1), 1, -x), (1, 1, v * x**k - u)], multiplier=(0, 1))
+        return proof and [lemma(u, True), *proof, cases(claim, x)[0], identity(), absurd]
+    is_linked = any(f.poly.degrees()[i] > 0 for f in claim.conditions if f.poly.total_degree() == 1)
+    return side(claim.showing(x, strict)) if own or is_linked or not strict else None
+
+
+def _as_divisor(claim: PolynomialClaim, x: Poly) -> Steps | None:
+    """An unknown that is not negative is positive if a multiple of it is 1."""
+    for fact in claim.conditions:
+        v, unit = divmod(fact.poly, x)
+        if fact.is_equation and unit and unit.is_constant():
+            absurd = identity([(1, v, x, -x), (v * x - unit, 1, fact.poly)], multiplier=(0, 1))
+            return [cases(claim, x)[0], identity(), absurd]
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from itertools import accumulate, product
 from math import prod
 from operator import mul
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from exactopt.model.budget import Budget
-from exactopt.semialgebraic.claims import Poly, PolynomialClaim, solved_for, unknowns_of
+from exactopt.semialgebraic.claims import Poly, PolynomialClaim, atoms_in_order, solved_for, unknowns_of
 
 Points = np.ndarray
 """A row for each unknown, and a column for each point."""
@@ -20,7 +21,8 @@ Calls = Mapping[int, tuple[Callable[..., np.ndarray], Poly]]
 _RANDOM, _NEAR, _MAX_GRID = 700, 700, 300
 _ALMOST_ZERO = 1e-24
 """Stands for 0 on the grid, so that a value there is the limit from inside."""
-_NOISE = 1e-14
+_NOISE, _MARGIN = 1e-14, 1e6
+"""The relative error of a term; and a factor on it that allows for the errors of the radicals too."""
 
 
 def values(p: Poly, points: Points) -> np.ndarray:
@@ -51,6 +53,9 @@ class FeasibleSampler:
         constraints = [fact for fact in claim.conditions if fact.defines is None and fact.poly]
         self.equations = [fact.poly for fact in constraints if fact.is_equation]
         self.inequalities = [fact.poly for fact in constraints if not fact.is_equation]
+        self._order = atoms_in_order(
+            {i: sum(parts[1:]) for i, parts in self.roots.items()} | {i: call[1] for i, call in self.calls.items()}
+        )
         self._size = sum(len(fact.poly) for fact in claim.conditions)
 
     def completed(self, x: np.ndarray) -> Points:
@@ -58,7 +63,7 @@ class FeasibleSampler:
         self.budget.check(100 + self._size * (25 + x.shape[1] // 150))
         points = np.zeros((len(self.claim.gens), x.shape[1]))
         points[self.variables] = x
-        for i in sorted({*self.roots, *self.calls}):
+        for i in self._order:
             if i in self.calls:
                 points[i] = self.calls[i][0](values(self.calls[i][1], points))
             else:
@@ -100,7 +105,7 @@ class FeasibleSampler:
     def _lattice(self) -> np.ndarray:
         count = len(self.variables)
         levels = next((n for n in (5, 4, 3) if n**count <= _MAX_GRID), 2)
-        if levels**count > _MAX_GRID:
+        if levels**count > _MAX_GRID or not count:
             return np.ones((count, 1))
         return np.maximum(np.array(list(product(range(levels), repeat=count))[1:]).T, _ALMOST_ZERO)
 
@@ -140,3 +145,29 @@ class FeasibleSampler:
             now = least(far)
             near, far, before = far, np.where(now == before, far, far - now * (far - near) / (now - before)), now
         return self.completed(x * np.where(moved, np.exp2(far), 1))
+
+
+class Probe:
+    """Tells where a polynomial is negative, among samples that are drawn on first need."""
+
+    def __init__(self, claim: PolynomialClaim, budget: Budget) -> None:
+        self.claim, self.budget = claim, budget
+
+    @cached_property
+    def points(self) -> Points:
+        with np.errstate(all="ignore"):
+            return FeasibleSampler(self.claim, self.budget).cloud()
+
+    def negative(self, p: Poly, margin: float = _MARGIN) -> np.ndarray:
+        """For each sample, whether p is below 0 by so many times its rounding error."""
+        self.budget.check(200 + len(p) * self.points.shape[1] // 60)
+        with np.errstate(all="ignore"):
+            return values(p, self.points) < -margin * noise(p, self.points)
+
+    def bears_out(self, p: Poly) -> bool:
+        """Whether p >= 0 is worth a proof."""
+        return not self.negative(p).any()
+
+    def refutes(self) -> bool:
+        """Whether the goal is so plainly negative that no method need try."""
+        return bool(self.negative(self.claim.goal, 1000 * _MARGIN).sum() > 2)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from exactopt.model.budget import MILLISECOND, Budget, WorkSpent
 from exactopt.semialgebraic import reductions
 from exactopt.semialgebraic.claims import (
     EVIDENT,
+    Poly,
     PolynomialClaim,
     Prover,
     Refuted,
@@ -19,24 +21,40 @@ from exactopt.semialgebraic.claims import (
     closed,
     identity,
 )
-from exactopt.semialgebraic.differences import by_differences
-from exactopt.semialgebraic.estimates import by_cauchy_schwarz, by_contraposition, by_monotonicity
-from exactopt.semialgebraic.holder import by_holder, count_radicals
-from exactopt.semialgebraic.radicals import by_exact_root, by_powers, equal_powers
+from exactopt.semialgebraic.differences import by_differences, by_mixing
+from exactopt.semialgebraic.estimates.constants import by_bracketing
+from exactopt.semialgebraic.estimates.constraints import by_contraposition, by_factors, by_monotonicity, by_relaxation
+from exactopt.semialgebraic.estimates.holder import by_cauchy_schwarz, by_holder, count_radicals
+from exactopt.semialgebraic.radicals import (
+    by_exact_root,
+    by_powers,
+    by_signed_powers,
+    classes_of,
+    equal_powers,
+    equal_sizes,
+    radical_orders,
+)
 from exactopt.semialgebraic.symmetry import ordered, symmetries
 
+if TYPE_CHECKING:
+    from exactopt.semialgebraic.samples import Probe
+
 Method = Callable[[Budget], Steps | None]
+Estimate = Callable[[PolynomialClaim, Prover, Prover, Budget], Steps | None]
 
 _SIDE_WORK, _FIRST_CONES_WORK, _CONES_WORK = 300 * MILLISECOND, 150 * MILLISECOND, 1500 * MILLISECOND
 """For a side claim; for the cones before any zero is known, per 200 terms; and for the cones after that."""
-_ESTIMATE_SHARE = 0.7
+_ESTIMATE_SHARE, _HOLDER_SHARE, _TANGENT_SHARE = 0.85, 0.65, 0.5
 """Of the work that is left. An estimate that applies is mostly the best chance."""
 _MAX_DEPTH, _MAX_HOLDER_DEPTH = 12, 2
+_EXACT, _SAMPLES, _SQUARES = range(3)
+"""The tools that a search may use, each with those before it: exact arithmetic, floats, semidefinite programs."""
 _MAX_BITS = 300
 """Of a coefficient that goes into floating point."""
 _BEFORE_ROOTS = reductions.clear_denominator, reductions.lower_power, reductions.sign_odd_root
 _AFTER_ROOTS = (
     reductions.strip_factors,
+    reductions.solve_for_radicand,
     reductions.shift_to_orthant,
     reductions.homogenize,
     reductions.solve_equation,
@@ -48,7 +66,7 @@ def prove_claim(claim: PolynomialClaim, budget: Budget, *, squares: bool = True)
 
     Raises `Stopped` when the time is up, but not when the budget's work is spent.
     """
-    return _attempt(partial(_prove, claim, squares=squares, depth=0), budget, budget.work_left)
+    return _attempt(partial(_prove, claim, tools=_SQUARES if squares else _EXACT, depth=0), budget, budget.work_left)
 
 
 def _attempt(method: Method, budget: Budget, work: float) -> Steps | None:
@@ -58,33 +76,63 @@ def _attempt(method: Method, budget: Budget, work: float) -> Steps | None:
         return None
 
 
-def _prove(claim: PolynomialClaim, budget: Budget, squares: bool, depth: int) -> Steps | None:
+def _prove(claim: PolynomialClaim, budget: Budget, tools: int, depth: int) -> Steps | None:
     """Many radicals are first estimated together. A few are first removed exactly, which gives nothing away."""
     claim = claim.tidied()
-    exactly = partial(_reduce, claim, squares=squares, depth=depth)
-    if not squares or depth > _MAX_HOLDER_DEPTH or (radicals := count_radicals(claim)) < 2 or closed(claim):
+    exactly = partial(_reduce, claim, tools=tools, depth=depth)
+    if tools < _SQUARES or depth > _MAX_HOLDER_DEPTH or closed(claim):
         return exactly(budget)
 
-    def by_weights(share: Budget) -> Steps | None:
-        def within(part: PolynomialClaim, work: float, squares: bool = True) -> Steps | None:
-            return _attempt(partial(_prove, part, squares=squares, depth=depth + 1), share, work)
+    def estimated(estimate: Estimate, share: Budget) -> Steps | None:
+        def within(part: PolynomialClaim, work: float, tools: int = tools) -> Steps | None:
+            return _attempt(partial(_prove, part, tools=tools, depth=depth + 1), share, work)
 
         def side(part: PolynomialClaim) -> Steps | None:
-            return closed(part) if part.sign(-part.goal) >= 0 else within(part, _SIDE_WORK, squares=False)
+            return closed(part) if part.sign(-part.goal) >= 0 else within(part, _SIDE_WORK, _EXACT)
 
-        return by_holder(claim, side, lambda part: within(part, share.work_left * _ESTIMATE_SHARE), share)
+        return estimate(claim, side, lambda part: within(part, share.work_left * _ESTIMATE_SHARE), share)
 
-    first, second = (by_weights, exactly) if radicals > 2 else (exactly, by_weights)
-    return _attempt(first, budget, budget.work_left * _ESTIMATE_SHARE) or second(budget)
+    radicals, methods = count_radicals(claim), [(exactly, _ESTIMATE_SHARE)]
+    if radicals > 1:
+        methods.insert(radicals == 2, (partial(estimated, by_holder), _HOLDER_SHARE))
+    variables = set(claim.unknowns) - {fact.defines for fact in claim.facts}
+    if not depth and (radicals > 1 or len(variables) > 3) and len(variables) < len(claim.unknowns):
+        is_likely = len(variables) > 4 or not claim.nonnegative >= variables
+        methods.insert(0 if is_likely else 1, (partial(estimated, _by_tangents), _TANGENT_SHARE))
+    for method, share in methods[:-1]:
+        if proof := _attempt(method, budget, budget.work_left * share):
+            return proof
+        if radicals and _probe(claim, budget).refutes():
+            return None
+    return methods[-1][0](budget)
 
 
-def _reduce(claim: PolynomialClaim, budget: Budget, squares: bool, depth: int) -> Steps | None:
+def _probe(claim: PolynomialClaim, budget: Budget) -> Probe:
+    """This and the next two put off the import of NumPy."""
+    from exactopt.semialgebraic.samples import Probe
+
+    return Probe(claim, budget)
+
+
+def _by_tangents(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    from exactopt.semialgebraic.estimates.tangents import by_tangents
+
+    return by_tangents(claim, side, prove, budget)
+
+
+def _by_heron(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    from exactopt.semialgebraic.estimates.heron import by_heron
+
+    return by_heron(claim, side, prove, budget)
+
+
+def _reduce(claim: PolynomialClaim, budget: Budget, tools: int, depth: int) -> Steps | None:
     """Reduce the claim as far as that is always good, trying on the way the steps that may lose the proof."""
     if depth > _MAX_DEPTH:
         return None
 
     def within(work: float, share: Budget = budget) -> Prover:
-        return lambda part: _attempt(partial(_reduce, part, squares=squares, depth=depth + 1), share, work)
+        return lambda part: _attempt(partial(_reduce, part, tools=tools, depth=depth + 1), share, work)
 
     def aside(share: Budget, part: PolynomialClaim) -> Steps | None:
         return closed(part) if part.sign(-part.goal) >= 0 else within(_SIDE_WORK, share)(part)
@@ -98,8 +146,9 @@ def _reduce(claim: PolynomialClaim, budget: Budget, squares: bool, depth: int) -
         claim = claim.tidied()
         if proof := closed(claim):
             return _joined(steps, proof, claim)
-        found = next(filter(None, (reduce(claim, side, budget) for reduce in _BEFORE_ROOTS)), None)
-        if not found and (powers := next(equal_powers(claim), None)):
+        powers = next(equal_sizes(claim), None)  # Clearing a denominator would hide these.
+        found = None if powers else next(filter(None, (reduce(claim, side, budget) for reduce in _BEFORE_ROOTS)), None)
+        if not found and (powers := powers or next(equal_powers(claim), None)):
             proof = by_exact_root(claim, powers, side, within(budget.work_left))
             return proof and steps + proof
         if not found and (found := reductions.strip_constraint(claim, side, budget)) is None:
@@ -107,7 +156,9 @@ def _reduce(claim: PolynomialClaim, budget: Budget, squares: bool, depth: int) -
             if found and (other := reductions.solve_product(claim, side, budget)):
                 # Roots keep the symmetry, which suits the cones. Elimination has fewer monomials, which suits squares.
                 if proof := _attempt(
-                    partial(_reduce, found[1], squares=False, depth=depth + 1), budget, budget.work_left / 2
+                    partial(_reduce, found[1], tools=min(tools, _SAMPLES), depth=depth + 1),
+                    budget,
+                    budget.work_left / 2,
                 ):
                     return steps + found[0] + proof
                 found = other
@@ -115,21 +166,53 @@ def _reduce(claim: PolynomialClaim, budget: Budget, squares: bool, depth: int) -
             break
         steps, claim = steps + found[0], found[1]
 
-    def estimated(
-        estimate: Callable[[PolynomialClaim, Prover, Prover, Budget], Steps | None], share: Budget
-    ) -> Steps | None:
+    def estimated(estimate: Estimate, share: Budget) -> Steps | None:
         return estimate(claim, partial(aside, share), within(share.work_left, share), share)
 
-    for estimate in (by_powers, by_monotonicity, by_contraposition):
+    for estimate in _estimates(claim, budget, tools):
         if proof := _attempt(partial(estimated, estimate), budget, budget.work_left * _ESTIMATE_SHARE):
             return steps + proof
-    for method, work in _closing(claim, budget, squares):
+    for method, work in _closing(claim, budget, tools):
         try:
             if proof := method(budget.part(work=work)):
                 return steps + proof
         except WorkSpent:
             continue
     return None
+
+
+def _estimates(claim: PolynomialClaim, budget: Budget, tools: int) -> Iterator[Estimate]:
+    """The steps that may lose the proof of a homogeneous claim. Most need samples, and so a numerical library."""
+
+    probe = cache(partial(_probe, claim, budget))
+
+    def is_likely(p: Poly) -> bool:
+        return tools < _SAMPLES or probe().bears_out(p)
+
+    parts = classes_of(claim.goal, radical_orders(claim)).values()
+    has_roots = tools >= _SAMPLES and len(parts) > 1
+    is_plain = len(parts) < 3 or (len(parts) == 3 and all(max(claim.sign(p), claim.sign(-p)) >= 0 for p in parts))
+    if is_plain:  # Then exact steps are short.
+        yield partial(by_powers, is_likely=is_likely)
+    if has_roots and probe().refutes():
+        raise Refuted
+    yield by_monotonicity
+    if is_plain:
+        yield by_bracketing
+    if has_roots:
+        yield _by_heron
+    if not is_plain:
+        yield from (partial(by_powers, is_likely=is_likely), by_bracketing)
+    if tools >= _SAMPLES:
+        yield partial(by_signed_powers, is_likely=is_likely)
+        yield by_relaxation
+    yield by_factors
+    yield by_contraposition
+
+
+def _by_mixing(claim: PolynomialClaim, budget: Budget) -> Steps | None:
+    exactly = partial(_reduce, tools=_EXACT, depth=_MAX_DEPTH)
+    return by_mixing(claim, lambda part: _attempt(partial(exactly, part), budget, budget.work_left), budget)
 
 
 def _joined(steps: Steps, proof: Steps, claim: PolynomialClaim) -> Steps:
@@ -140,13 +223,15 @@ def _joined(steps: Steps, proof: Steps, claim: PolynomialClaim) -> Steps:
     return steps + proof
 
 
-def _closing(claim: PolynomialClaim, budget: Budget, squares: bool) -> Iterator[tuple[Method, float]]:
+def _closing(claim: PolynomialClaim, budget: Budget, tools: int) -> Iterator[tuple[Method, float]]:
     """The methods for a homogeneous claim, each with the work that it may do."""
     has_equations = any(fact.is_equation for fact in claim.facts)
     cuts = 6 + len(claim.unknowns) * (2 + len(claim.conditions))
     if not has_equations:
         yield partial(by_differences, claim, cuts, ()), _FIRST_CONES_WORK * (1 + len(claim.goal) / 200)
-    if not squares or not claim.unknowns or not claim.is_homogeneous:
+    if not claim.conditions and len(claim.unknowns) == 3:
+        yield partial(_by_mixing, claim), _FIRST_CONES_WORK * (1 + len(claim.goal) / 200)
+    if tools < _SQUARES or not claim.unknowns or not claim.is_homogeneous:
         return
     polys = (claim.goal, *(fact.poly for fact in claim.conditions))
     if max((c.height_bits() for p in polys for c in p.coeffs()), default=0) > _MAX_BITS:

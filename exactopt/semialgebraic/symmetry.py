@@ -8,7 +8,7 @@ from itertools import permutations
 from operator import methodcaller
 
 from exactopt.model.budget import Budget
-from exactopt.semialgebraic.claims import Poly, PolynomialClaim, Steps, monic, substituted
+from exactopt.semialgebraic.claims import Poly, PolynomialClaim, Steps, atoms_in_order, monic, substituted
 
 Permutation = tuple[int, ...]
 """Unknown i is replaced by the unknown whose number is entry i."""
@@ -34,7 +34,8 @@ def _keeps(claim: PolynomialClaim, move: Callable[[Poly], Poly]) -> bool:
 
 def symmetries(claim: PolynomialClaim, budget: Budget) -> list[Permutation]:
     """Permutations that keep the goal and the facts, the identity first. For few unknowns these are all."""
-    used, count = claim.unknowns, len(claim.gens)
+    atoms = {f.defines: f.poly for f in claim.conditions if f.is_equation and f.defines is not None}
+    used, count = [i for i in claim.unknowns if i not in atoms], len(claim.gens)
     if len(used) <= _MOST_FOR_ALL:
         orders = list(map(list, permutations(used)))
     else:
@@ -43,9 +44,17 @@ def symmetries(claim: PolynomialClaim, budget: Budget) -> list[Permutation]:
     # The value at one point rules out nearly all.
     point, degrees = [3 + 7 * i * i + i**3 for i in range(count)], claim.goal.degrees()
     value, found = claim.goal(*point), []
+
+    def is_image(p: Poly, q: Poly, moves: dict[int, int]) -> bool:
+        there, here = p(*(point[moves.get(i, i)] for i in range(count))), q(*point)
+        return abs(there / max(map(abs, p.coeffs()))) == abs(here / max(map(abs, q.coeffs())))
+
     for order in orders:
-        budget.check(10 + len(claim.goal) * len(used) // 12)
+        budget.check(10 + len(claim.goal) * len(used) // 12 + 20 * len(atoms) ** 2)
         moves = dict(zip(used, order, strict=True))
+        for i in atoms_in_order(atoms):  # An atom goes to that whose equation is the image of its own.
+            free = [j for j in atoms if j not in moves.values()]
+            moves[i] = next((j for j in free if is_image(atoms[i], atoms[j], moves | {i: j})), free[0])
         permutation = tuple(moves.get(i, i) for i in range(count))
         is_likely = all(degrees[i] == degrees[j] for i, j in moves.items())
         is_likely = is_likely and claim.goal(*(point[j] for j in permutation)) == value
@@ -58,7 +67,7 @@ def ordered(claim: PolynomialClaim, budget: Budget) -> tuple[Steps, PolynomialCl
     """Assume that an unknown is the least of its orbit, and take the others' excess as new unknowns; and again."""
     steps: Steps = []
     group = symmetries(claim, budget)
-    for i in claim.unknowns:
+    for i in sorted(set(claim.unknowns) - {fact.defines for fact in claim.facts}):
         motions = {g[i]: g for g in reversed(group) if g[i] != i}
         motions = {j: g for j, g in motions.items() if not steps or _keeps(claim, partial(permuted, permutation=g))}
         if not motions:

@@ -128,6 +128,9 @@ def _local_zeros(claim: PolynomialClaim, budget: Budget) -> list[list[float]]:
             # At infinity a constraint may hold with no feasible point nearby.
             if facts and used[-1] == len(claim.gens) - 1 and x[-1] < 1e-3:
                 continue
+            # Nor need there be one where a constraint is singular.
+            if any(abs(f.value(x)) < 1e-9 and abs(f.gradient(x)).max() < 1e-4 for f, _ in facts):
+                continue
             raise Refuted
         if value < 1e-9:
             found.append((x / abs(x).max()).tolist())

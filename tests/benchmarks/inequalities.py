@@ -27,6 +27,18 @@ CLASSICS = {
     "roots of variables": ["sqrt(a) + sqrt(b) + sqrt(c) >= a*b + b*c + c*a", "a + b + c == 3"],
     "roots from above": ["sqrt(2*a/(a + b)) + sqrt(2*b/(b + c)) + sqrt(2*c/(c + a)) <= 3"],
     "roots from below": ["a/sqrt(b + c) + b/sqrt(c + a) + c/sqrt(a + b) >= 3", "a + b + c == 6"],
+    "APMO 2005": [
+        "a^2/sqrt((1 + a^3)*(1 + b^3)) + b^2/sqrt((1 + b^3)*(1 + c^3)) + c^2/sqrt((1 + c^3)*(1 + a^3)) >= 4/3",
+        "a*b*c == 8",
+    ],
+    "Minkowski": ["sqrt(a^2 + (1 - b)^2) + sqrt(b^2 + (1 - c)^2) + sqrt(c^2 + (1 - a)^2) >= 3/sqrt(2)"],
+    "roots on both sides": [
+        "sqrt(2*a^2 + b*c) + sqrt(2*b^2 + c*a) + sqrt(2*c^2 + a*b) <= 2*sqrt(a^2 + b^2 + c^2) + sqrt(a*b + b*c + c*a)"
+    ],
+    "roots of both signs": ["(a^2 - b*c)*sqrt(b + c) + (b^2 - c*a)*sqrt(c + a) + (c^2 - a*b)*sqrt(a + b) >= 0"],
+    "an irrational bound": ["1/sqrt(a + b) + 1/sqrt(b + c) + 1/sqrt(c + a) >= 2 + 1/sqrt(2)", "a*b + b*c + c*a == 1"],
+    "a fourth root": ["a^2/b + b^2/c + c^2/a >= 3*((a^4 + b^4 + c^4)/3)^(1/4)"],
+    "USAMO 1974": ["a^a*b^b*c^c >= (a*b*c)^((a + b + c)/3)"],
     "powers": ["a^a*b^b*c^c >= 1", "a*b*c == 1"],
 }
 OURS = """

@@ -23,6 +23,7 @@ SHARP = {
     "weighted means": ("t*x + (1 - t)*y - x^t*y^(1 - t)", [(0, 1), POSITIVE, POSITIVE], []),
     "a denominator": ("(x + y)/2 - (x - y)/(log(x) - log(y))", [POSITIVE] * 2, []),
     "a slope without a sign": ("x^x*y^y - x^y*y^x", [POSITIVE] * 2, []),
+    "Chebyshev": ("x^x*y^y*z^z - (x*y*z)^((x + y + z)/3)", [POSITIVE] * 3, []),
     "entropy": ("x*log(x) + y*log(y) + z*log(z) + log(3)", [POSITIVE] * 3, ["x + y + z == 1"]),
     "other functions": ("x + y - sin(x) - atan(y)", [HALF] * 2, []),
 }

@@ -8,6 +8,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from exactopt.model.budget import SECOND, Budget
 from exactopt.readers.problem import read_problem
+from exactopt.semialgebraic import search
 from exactopt.semialgebraic.claims import Fact, PolynomialClaim
 from exactopt.semialgebraic.engine import proves_bound
 from exactopt.semialgebraic.gram import Block, Equations, first_blocks, vanishing_at, without_idle_squares
@@ -46,8 +47,45 @@ SHARP = {
     "fitted weights": ("-sqrt(2a/(a + b)) - sqrt(2b/(b + c)) - sqrt(2c/(c + a))", POSITIVE, [], -3),
     "cube roots": ("-(a + 7b)^(1/3) - (b + 7c)^(1/3) - (c + 7a)^(1/3)", POSITIVE, ["a + b + c == 3"], -6),
     "radicals on a face": ("3*(a + b + c) - 2*(sqrt(a^2 + b*c) + sqrt(b^2 + c*a) + sqrt(c^2 + a*b))", HALF, [], 0),
+    "a fifth root": ("a + b + c - 3*((a^2 + b^2 + c^2)/3)^(1/5)", POSITIVE, ["a*b*c == 1"], 0),
+    "radicals of both signs": (
+        "(2a - b - c)/sqrt(b + c) + (2b - c - a)/sqrt(c + a) + (2c - a - b)/sqrt(a + b)",
+        POSITIVE,
+        ["a + b + c == 1"],
+        0,
+    ),
+    "tangent planes": ("sqrt(a^2 + 4) + sqrt((a - b)^2 + 1) + sqrt((b - 8)^2 + 9)", REAL, [], 10),
+    "tangent lines": (
+        "-a/(4 + a^2) - b/(4 + b^2) - c/(4 + c^2) - d/(4 + d^2) - f/(4 + f^2)",
+        POSITIVE,
+        ["1/(4 + a) + 1/(4 + b) + 1/(4 + c) + 1/(4 + d) + 1/(4 + f) == 1"],
+        -1,
+    ),
+    "a bracketed constant": ("(1 - sqrt(2))*(a - b)^2 + sqrt(2)*(a^2 + b^2 + c^2 - a*b - b*c - c*a)", HALF, [], 0),
+    "mixing": ("a^3 + b^3 + c^3 - 3*a*b*c - sqrt(9 + 6*sqrt(3))*(a - b)*(b - c)*(c - a)", HALF, [], 0),
+    "a remainder": ("1/a + 1/b + 1/c - 4*(a + b + c)", POSITIVE, ["a*b + b*c + c*a + 2*a*b*c == 1"], 0),
+    "a product as a constraint": ("a^2 + b^2 + c^2 - 2*min((a - b)^2, (b - c)^2, (c - a)^2)", REAL, [], 0),
+    "a radical as the variable": ("sqrt(a*b) - sqrt(a - 1) - sqrt(b - 1)", (1, None), [], 0),
+    "a needless domain": (
+        "sqrt(4 - (a + b)^2) + sqrt(4 - (b + c)^2) + sqrt(4 - (c + a)^2) - 2*sqrt(6)",
+        POSITIVE,
+        ["a^2 + b^2 + c^2 == 1"],
+        0,
+    ),
     "a curved bound": ("b^2 - 4*c + 0*a", REAL, ["a^2 + b*a + c <= 0"], 0),
     "many fractions": ("a/(b + c) + b/(c + d) + c/(d + f) + d/(f + a) + f/(a + b)", POSITIVE, [], Fraction(5, 2)),
+}
+# The method that some of these are meant for.
+METHODS = {
+    "a fifth root": "by_powers",
+    "radicals of both signs": "_by_heron",
+    "tangent planes": "_by_tangents",
+    "tangent lines": "_by_tangents",
+    "a bracketed constant": "by_bracketing",
+    "mixing": "by_mixing",
+    "a remainder": "by_signed_powers",
+    "a product as a constraint": "by_factors",
+    "a needless domain": "by_relaxation",
 }
 
 
@@ -60,9 +98,12 @@ def share(work):
 
 
 @pytest.mark.parametrize("name", SHARP)
-def test_a_sharp_bound_is_proved_and_none_above_it(name):
+def test_a_sharp_bound_is_proved_and_none_above_it(name, monkeypatch):
     *stated, level = SHARP[name]
+    method, proofs = getattr(search, watched := METHODS.get(name, "_reduce")), []
+    monkeypatch.setattr(search, watched, lambda *args, **options: proofs.append(method(*args, **options)) or proofs[-1])
     assert proves_bound(problem_of(*stated), Fraction(level), share(10 * SECOND))
+    assert any(proofs)
     assert not proves_bound(problem_of(*stated), level + TINY, share(SECOND // 3))
 
 

@@ -29,6 +29,8 @@ class Lemma:
 
 
 _MONOTONE, _TANGENT = Lemma(("-1", "1"), "0"), Lemma(("-1 - x", "1"))
+_CHEBYSHEV = Lemma(("-x", "x"))
+"""At x = log(u/v) it says that u - v and log(u) - log(v) have one sign."""
 _SHARPER = (
     # Padé approximants of the logarithm.
     Lemma(("1", "4 + 4*x", "2*x - 5")),
@@ -98,6 +100,10 @@ def bounds_on(target: Sequence[Call], others: Sequence[Call], rivals: Sequence[S
         yield from ([(one, _instance(_TANGENT, own + extra, way))] for way in (1, -1))
     if first.name == "exp":
         yield from _means(own, [call for call in others if call.name == "log"])
+    elif rest := [call for call in others if call.name == "log"]:
+        yield [(one, _instance(_CHEBYSHEV, [*own, _factor(call, -1)], 1)) for call in rest]
+        for k, way in product((-1, 1) if len(rest) > 1 else (), (1, -1)):  # As for log(a b c), or where a b c = 1.
+            yield [(one, _instance(_TANGENT, own + [_factor(call, k) for call in rest], way))]
     halves = [
         [(a, k, r), (b, -k, s)]
         for a in target

@@ -14,12 +14,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
-from itertools import product
+from itertools import accumulate, product
 from math import ceil, floor, lcm, prod
+from operator import mul
 
 from exactopt.model.budget import Budget
 from exactopt.semialgebraic.claims import (
-    Fact,
     Poly,
     PolynomialClaim,
     Prover,
@@ -29,15 +29,18 @@ from exactopt.semialgebraic.claims import (
     cases,
     identity,
     lemma,
+    rows_of,
     solved_for,
     unknowns_of,
 )
-from exactopt.semialgebraic.reductions import eliminated
+from exactopt.semialgebraic.reductions import eliminated, with_signs
 
 _MAX_ORDER, _MAX_DEGREE, _MAX_PROOFS = 6, 3, 3
 """Of the roots; of the fitted part of a weight; and the sets of weights with which a proof is tried."""
 _MAX_TERMS = 400
 """Of a goal that is searched for radicals."""
+_MANY_FRACTIONS = 5
+"""With fewer, the common denominator is small enough."""
 
 
 class _Atoms:
@@ -94,43 +97,19 @@ def count_radicals(claim: PolynomialClaim) -> int:
 
 def by_holder(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
     """Bound the radicals on one side of the claim together, with weights that are fitted to samples."""
-    steps, signed = with_signs(claim, side)
+    steps, signed = with_signs(claim, side, claim.unknowns)
     for _, (terms, weights, order, sign) in zip(range(_MAX_PROOFS), _estimates(signed, budget), strict=False):
         if proof := _with_weights(signed, terms, weights, order, sign, side, prove, budget):
             return steps + proof
     return None
 
 
-def with_signs(claim: PolynomialClaim, side: Prover) -> tuple[Steps, PolynomialClaim]:
-    """With the signs of the unknowns as facts, as far as these follow easily."""
-    steps: Steps = []
-    for i in claim.unknowns:
-        x = claim.gens[i]
-        own = next((f for f in claim.conditions if f.is_equation and f.defines == i), None)
-        parts = solved_for(own.poly, i) if own else None
-        for strict in (True, False)[: (i not in claim.positive) + (i not in claim.nonnegative)]:
-            if strict and own and parts and (i in claim.nonnegative or (parts[0] == 1 and claim.sign(parts[2]) >= 0)):
-                k, u, v = parts if claim.sign(parts[2]) >= 0 else (parts[0], -parts[1], -parts[2])
-                proof = claim.sign(v) >= 0 and side(claim.showing(u, True))
-                # If x <= 0, then u = v x^k <= 0.
-                absurd = identity([(1, 1, u), (v * x ** (k - 1), 1, -x), (1, 1, v * x**k - u)], multiplier=(0, 1))
-                proof = proof and [lemma(u, True), *proof, cases(claim, x)[0], identity(), absurd]
-            else:
-                is_linked = any(f.poly.degrees()[i] > 0 for f in claim.conditions if f.poly.total_degree() == 1)
-                proof = (own or is_linked or not strict) and side(claim.showing(x, strict))
-            if proof:
-                steps += [lemma(x, strict), *proof]
-                claim = replace(claim, facts=(*claim.facts, Fact(x, ">" if strict else ">=", i if own else None)))
-                break
-    return steps, claim
-
-
 def _estimates(claim: PolynomialClaim, budget: Budget) -> Iterator[tuple[list[Poly], list[Poly], int, int]]:
     """Terms, weights, order and sign, for each estimate that the samples bear out. Simple weights come first."""
     import numpy as np
 
+    from exactopt.semialgebraic.estimates.weights import Fit, Sum
     from exactopt.semialgebraic.samples import FeasibleSampler
-    from exactopt.semialgebraic.weights import Fit, Sum
 
     atoms, sampler, fits = _Atoms(claim), FeasibleSampler(claim, budget), []
     if not claim.nonnegative >= {*sampler.variables}:
@@ -214,7 +193,9 @@ def _with_weights(
         return None
     alpha, beta = (other, total) if sign < 0 else (total, other)
     size = alpha * common + beta * max(ratios, key=len)
-    afford(budget, len(size) ** 2 * n * len(terms), n * size.total_degree(), len(claim.unknowns))
+    budget.check(len(size) ** 2 * n * len(terms) // 2)
+    for power in accumulate([size] * n, mul):
+        afford(budget, len(power), n * size.total_degree(), len(claim.unknowns))
     rest = alpha**n * common ** (n - 1) - beta ** (n - 1) * sum(
         a * y ** (n - 1) for a, y in zip(tops, ratios, strict=True)
     )
@@ -234,7 +215,7 @@ def _with_weights(
     if not rest or not (proof := prove(claim.showing(rest, claim.strict))):
         return None
     faces, inside = _off_faces(claim, total * common * (other if sign < 0 and claim.sign(other) >= 0 else 1))
-    signs, inside = with_signs(inside, side)
+    signs, inside = with_signs(inside, side, inside.unknowns)
     if inside.sign(total * common) <= 0:
         return None
     if positive := (side if sign > 0 else prove)(inside.showing(other, True)):
@@ -263,3 +244,30 @@ def _off_faces(
             faces.append((split, claim.given(claim.gens[i], "=="), i))
             claim = inside
     return faces, claim
+
+
+def by_cauchy_schwarz(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    """A sum of many fractions n/d is at least s^2/q, with s the sum of the n and q that of the n d.
+
+    For r = 1/d, the difference times q^2 is the sum of the n r (q - s d)^2.
+    """
+    fractions, rest = [], claim.goal
+    for fact in claim.conditions:
+        if not fact.is_equation or fact.defines is None:
+            continue
+        parts = solved_for(fact.poly, fact.defines)
+        if parts and parts[0] == 1 and parts[1] and parts[1].is_constant() and rest.degrees()[fact.defines] == 1:
+            r, d, n = claim.gens[fact.defines], parts[2] / parts[1], rows_of(rest, fact.defines)[1]
+            if claim.sign(n) >= 0 and claim.sign(d) >= 0:
+                fractions.append((n, d, r))
+                rest -= n * r
+    if len(fractions) < _MANY_FRACTIONS or len(claim.goal) > 200 or len(unknowns_of(rest)) > 12:
+        return None
+    s, q = sum(n for n, _, _ in fractions), sum(n * d for n, d, _ in fractions)
+    if claim.sign(q) <= 0 or not (proof := prove(replace(claim, goal=s * s + q * rest))):
+        return None
+    steps, terms = [], []
+    for n, d, r in fractions:
+        steps += [lemma(r), identity([(d, r), (-r, 1, d * r - 1)])]
+        terms += [(n, q - s * d, r), (n * s * (2 * q - s * d), 1, d * r - 1)]
+    return [*steps, identity(terms, s * s + q * rest, multiplier=(q * q, 1), cofactor=(q, 1)), *proof]

@@ -1,4 +1,4 @@
-"""Estimates that replace a goal by a smaller and simpler one. They may give away too much, so they are only tried."""
+"""Ways to get rid of a constraint that is not linear."""
 
 from __future__ import annotations
 
@@ -14,13 +14,9 @@ from exactopt.semialgebraic.claims import (
     identity,
     lemma,
     replaced,
-    rows_of,
     solved_for,
     unknowns_of,
 )
-
-_MANY_FRACTIONS = 5
-"""With fewer, the common denominator is small enough."""
 
 
 def by_monotonicity(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
@@ -37,7 +33,13 @@ def by_monotonicity(claim: PolynomialClaim, side: Prover, prove: Prover, budget:
         m, first = int(claim.goal.degrees()[t]) // k, []
         if claim.sign(v) < (not is_ceiling or fact.relation != ">") or m < 1 or t not in claim.positive:
             continue
-        if (edge := replaced(claim.goal, t, k, u, v, budget)).degrees()[t] > 0:
+        edge = replaced(claim.goal, t, k, u, v, budget)
+        atoms = (f.poly for f in claim.conditions if f.is_equation and f.defines in unknowns_of(edge))
+        if t in unknowns_of(edge, *atoms):  # Then the constraint is still needed, for a lower power or in a root.
+            slope = (v**m * claim.goal - edge) / fact.poly
+            rising = claim.sign(v) > 0 and side(claim.showing(slope))
+            if rising and (low := prove(claim.showing(edge, claim.strict))):
+                return [lemma(slope), *rising, identity([(1, 1, slope, fact.poly)], edge, multiplier=(v**m, 1)), *low]
             continue
         multiplier: Term = (v**m, 1)
         cofactor = v**0
@@ -74,28 +76,43 @@ def by_contraposition(claim: PolynomialClaim, side: Prover, prove: Prover, budge
     return None
 
 
-def by_cauchy_schwarz(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
-    """A sum of many fractions n/d is at least s^2/q, with s the sum of the n and q that of the n d.
-
-    For r = 1/d, the difference times q^2 is the sum of the n r (q - s d)^2.
-    """
-    fractions, rest = [], claim.goal
+def by_factors(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    """Where a constraint is a product of two linear forms, as `min` and `max` leave, split on the sign of one."""
     for fact in claim.conditions:
-        if not fact.is_equation or fact.defines is None:
+        if fact.is_equation or fact.poly.total_degree() != 2 or len(fact.poly) == 1:
             continue
-        parts = solved_for(fact.poly, fact.defines)
-        if parts and parts[0] == 1 and parts[1] and parts[1].is_constant() and rest.degrees()[fact.defines] == 1:
-            r, d, n = claim.gens[fact.defines], parts[2] / parts[1], rows_of(rest, fact.defines)[1]
-            if claim.sign(n) >= 0 and claim.sign(d) >= 0:
-                fractions.append((n, d, r))
-                rest -= n * r
-    if len(fractions) < _MANY_FRACTIONS or len(claim.goal) > 200 or len(unknowns_of(rest)) > 12:
+        if len(factors := fact.poly.factor()[1]) != 2:
+            continue
+        f = factors[0][0]
+        rest, steps = replace(claim, facts=tuple(other for other in claim.facts if other is not fact)), []
+        for p in (f, -f):
+            split, part, rest = cases(rest, p)
+            if not (proof := prove(part.given(q := fact.poly / p, fact.relation))):
+                return None
+            steps += [
+                split,
+                lemma(q, fact.relation == ">"),
+                identity([(1, 1, fact.poly)], multiplier=(1, 1, p)),
+                *proof,
+            ]
+        # What is left is f = 0, where the constraint either fails or says nothing.
+        square = [(1, 1, fact.poly, fact.poly), (1, fact.poly / f, f, -f)]
+        last = [identity(square, multiplier=(0, 1))] if fact.relation == ">" else prove(rest)
+        return last and steps + last
+    return None
+
+
+def by_relaxation(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    """Forget the inequalities that no sample needs, such as the domains of radicals that are gone."""
+    is_polyhedral = not any(fact.is_equation for fact in claim.facts)
+    loose = [f for f in claim.conditions if not f.is_equation and (f.poly.total_degree() > 1 or not is_polyhedral)]
+    if not (loose := [fact for fact in loose if fact.defines is None and len(fact.poly) > 1]):
         return None
-    s, q = sum(n for n, _, _ in fractions), sum(n * d for n, d, _ in fractions)
-    if claim.sign(q) <= 0 or not (proof := prove(replace(claim, goal=s * s + q * rest))):
-        return None
-    steps, terms = [], []
-    for n, d, r in fractions:
-        steps += [lemma(r), identity([(d, r), (-r, 1, d * r - 1)])]
-        terms += [(n, q - s * d, r), (n * s * (2 * q - s * d), 1, d * r - 1)]
-    return [*steps, identity(terms, s * s + q * rest, multiplier=(q * q, 1), cofactor=(q, 1)), *proof]
+    from exactopt.semialgebraic.samples import Probe
+
+    probe = Probe(replace(claim, facts=tuple(fact for fact in claim.facts if fact not in loose)), budget)
+    failing, excluded = probe.negative(claim.goal), [probe.negative(fact.poly, margin=0) for fact in loose]
+    while failing.any() and loose:
+        k = max(range(len(loose)), key=lambda k: (failing & excluded[k]).sum())
+        failing, _ = failing & ~excluded.pop(k), loose.pop(k)
+    return prove(replace(claim, facts=tuple(fact for fact in claim.facts if fact not in loose))) if loose else None

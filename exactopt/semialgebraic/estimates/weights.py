@@ -24,6 +24,8 @@ Column = list[Poly]
 _MAX_COLUMNS, _ROUNDS, _MOST_TO_PERMUTE = 70, 14, 5
 _GRIDS = (1, 2, 3, 4, 6, 8, 12, 20, 36, 60, 150, 500)
 """The greatest coefficient, before the others are rounded to integers."""
+_IRRATIONAL = 0.02
+"""A number is taken for irrational if its convergent p/q is off by more than this over q^2."""
 
 
 @dataclass(frozen=True)
@@ -137,24 +139,8 @@ class Fit:
     def _roundings(self, best: np.ndarray, columns: list[Column]) -> Iterator[list[int]]:
         """Integer coefficients near these, the shortest first, that make the estimate sharp at the contacts."""
         table = self._table(columns, self.contacts)
-        rows = (table - self._shares(self.contacts)[:, :, None] * table.sum(0)).reshape(-1, len(best))
-        rows, pivots = rows * (best > 1e-7), dict[int, np.ndarray]()
-        for j in np.argsort(-best):  # Gauss-Jordan elimination, for the greatest coefficients.
-            if len(rows) and abs(rows[:, j]).max() > 1e-6:
-                row = rows[abs(rows[:, j]).argmax()]
-                row = row / row[j]
-                rows = rows - np.outer(rows[:, j], row)
-                pivots = {i: other - other[j] * row for i, other in pivots.items()} | {int(j): row}
-        exact = {j: [Fraction(x).limit_denominator(2000) for x in row] for j, row in pivots.items()}
-        unit = max((x for j, x in enumerate(best) if j not in exact), default=0) or 1
-        for grid in _GRIDS:
-            free = [0 if j in exact else round(grid * x / unit) for j, x in enumerate(best)]
-            c = [
-                -sum(a * x for a, x in zip(exact[j], free, strict=True)) if j in exact else x
-                for j, x in enumerate(free)
-            ]
-            if min(c) >= 0 and any(c):
-                yield [int(x * lcm(*(y.denominator for y in c))) for x in c]
+        rows = table - self._shares(self.contacts)[:, :, None] * table.sum(0)
+        return roundings(best, rows.reshape(-1, len(best)))
 
     def _symmetries(self) -> list[tuple[Sequence[int], list[int]]]:
         """Permutations of the variables that seem to keep the claim, each with what it does to the terms."""
@@ -185,3 +171,24 @@ class Fit:
             [f * sum(prod(gens[j] for j in row) for k, row in orbit if k == i) for i, f in enumerate(factors)]
             for orbit in orbits
         ]
+
+
+def roundings(best: np.ndarray, rows: np.ndarray) -> Iterator[list[int]]:
+    """Integers in about these ratios, the shortest first, that the rows take to 0."""
+    rows, pivots = rows * (best > 1e-7), dict[int, np.ndarray]()
+    for j in np.argsort(-best):  # Gauss-Jordan elimination, for the greatest coefficients.
+        if len(rows) and abs(rows[:, j]).max() > 1e-6:
+            row = rows[abs(rows[:, j]).argmax()]
+            row = row / row[j]
+            rows = rows - np.outer(rows[:, j], row)
+            pivots = {i: other - other[j] * row for i, other in pivots.items()} | {int(j): row}
+    exact = {j: [Fraction(x).limit_denominator(2000) for x in row] for j, row in pivots.items()}
+    misses = (abs(x - q) * q.denominator**2 for j in exact for x, q in zip(pivots[j], exact[j], strict=True))
+    if max(misses, default=0) > _IRRATIONAL:
+        return
+    unit = max((x for j, x in enumerate(best) if j not in exact), default=0) or 1
+    for grid in _GRIDS:
+        free = [0 if j in exact else round(grid * x / unit) for j, x in enumerate(best)]
+        c = [-sum(a * x for a, x in zip(exact[j], free, strict=True)) if j in exact else x for j, x in enumerate(free)]
+        if min(c) >= 0 and any(c):
+            yield [int(x * lcm(*(y.denominator for y in c))) for x in c]
