@@ -58,14 +58,14 @@ PROBLEMS = {
     "log-sum-exp": ("log(2 + exp(x0 - x1) + 3*exp(x1 + 2*x2) + exp(-x0 - x2) + exp(-x1/2))", 3, (-3, 3), [], "lemma"),
     "norms": ("x0 + 2*x1 - x2 + sqrt(1 + (x0 - x2)^2)", 3, (-9, 9), ["sqrt(x0^2 + 2*x1^2 + x2^2) <= 2"], "algebra"),
     "square over linear": ("(x0 - x1 + 3)^2/(x2 + 1) + x2 + x1 + x0/9", 3, (0, 5), [], "factor"),
-    "geometric mean": ("-x0^(1/5)*(x1*x2)^(1/3)", 3, (0, 9), [each("K*X", 3) + " <= 4"], "logarithms"),
-    "convex monomial": ("1/(x0*x1^2*x2) + " + each("K*X", 3), 3, ("1/9", 9), [], "logarithms"),
+    "geometric mean": ("-x0^(1/5)*(x1*x2)^(1/3)", 3, (0, 9), [each("K*X", 3) + " <= 4"], "resolve"),
+    "convex monomial": ("1/(x0*x1^2*x2) + " + each("K*X", 3), 3, ("1/9", 9), [], "resolve"),
     "logarithms": (
         "x0*log(x0/(x0 + 2*x1)) + x1*log(x1/(3*x0 + x1)) - (x0 - x1)^2",
         2,
         (0, 1),
         ["x0 + x1 == 1"],
-        "logarithms",
+        "resolve",
     ),
 }
 

@@ -25,6 +25,7 @@ PROBLEMS = {
     "complementarity": ("x - 2y + z^2 - x*z", [(0, 5)] * 3, ["x*y == 0", "y + z == 2 + x/3"]),
     "kinks": ("max(sin(3x)*y, x^2 - y) + abs(x*y - 1/3)", [(-2, 2)] * 2, ()),
     "entropy": ("x*log(x) + y*log(y) + x*y*cos(9x*y)/9", [(0, 2)] * 2, ()),
+    "variable exponents": ("x^y + (y + 1)^x/9 - x*y + sin(9x*y)/9", [(0.5, 3)] * 2, ()),
     "a special function": ("besselj(0, 3x + y)*erf(x - y) + x*y/9", [(0, 2)] * 2, ()),
 }
 

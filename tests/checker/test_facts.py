@@ -32,7 +32,7 @@ def with_plus(plus, lower="0"):
     return [{"rule": "sum", "parts": parts}, RANGE, RANGE, RANGE]
 
 
-EXPANDED = [{"rule": "logarithms"}, RANGE]
+EXPANDED, CHOSEN = ([{"rule": "resolve", "calls": name}, RANGE] for name in ("log", "select"))
 LOGS = {"a": "log(x)", "b": "log(y)"}
 QUOTIENT = [lemma(TANGENT, ("log(x)", "1"), ("log(y)", "-1")), CONVEX, algebra("x - y - y*a + y*b", **LOGS)]
 CASES = {
@@ -90,6 +90,14 @@ CASES = {
     "logarithms": (
         ("log(3*x^2/y) - 2*log(x) + log(y) - log(3)", HALF, EXPANDED),
         [{"strict": True}, {"objective": "log(3*x^2/y) - 3*log(x) + log(y) - log(3)"}],
+    ),
+    "a guard is positive": (
+        ("select(x, -1, -1, y) - y", ["1", "2"], CHOSEN),
+        [{"side": ["0", "2"]}, {"side": ["-2", "-1"], "objective": "select(x, -1, 0, 0)"}],
+    ),
+    "only these calls are resolved": (
+        ("x + y + x^2 + y^2", ["1", "2"], CHOSEN),
+        [{"objective": "x + y + x^2 + y^2 + x^3 - 99*y^3", "steps": [CHOSEN[0] | {"calls": "sum"}, RANGE]}],
     ),
     "no factor is negative": (
         ("log(x*y)", ["1", "2"], EXPANDED),

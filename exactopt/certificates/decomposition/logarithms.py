@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from exactopt.certificates.decomposition.floats import expression
-from exactopt.certificates.decomposition.parts import IDENTITY, Stage, replaced
+from exactopt.certificates.decomposition.parts import IDENTITY, LOGARITHMS, Stage, replaced
 from exactopt.checker.claims import Task
 from exactopt.checker.graph import Form
 from exactopt.model.printing import to_text
@@ -14,7 +14,7 @@ def collected(stage: Stage) -> Stage:
     """The same stage, unless some term is a linear form times a logarithm."""
     if not products(stage.task):
         return stage
-    stage = stage.then({"rule": "logarithms"})
+    stage = stage.then(LOGARITHMS)
     graph, terms = stage.task.graph, products(stage.task)
     total = to_text(log_sum(expression(graph, terms), lambda _: False).collected())
     return stage.closing({"rule": "sum", "parts": [replaced(graph, terms, total)]}, *IDENTITY)

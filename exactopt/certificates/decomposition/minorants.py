@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from exactopt.certificates.decomposition.floats import Array, decimal, function
-from exactopt.certificates.decomposition.parts import IDENTITY, RANGE, Stage, leaves, part, replaced
+from exactopt.certificates.decomposition.parts import IDENTITY, LOGARITHMS, RANGE, Stage, leaves, part, replaced
 from exactopt.certificates.search.factors import name_of, node_text, poly_text
 from exactopt.checker.arithmetic.intervals import ONE, ZERO, low
 from exactopt.checker.claims import Step, Task
@@ -27,7 +27,6 @@ _SLIVER = 1e-13
 """A tangent is lowered by this part of its size, which is more than the rounding of its coefficients."""
 _THIN = 40
 """A factor is negligible below 10 to minus this power."""
-_LOGARITHMS: Step = {"rule": "logarithms"}
 _WITHOUT_CONSTRAINTS: Step = {"rule": "tree", "constraints": [], "nodes": ["open"]}
 
 
@@ -158,13 +157,13 @@ class Minorants:
         plane = " + ".join(f"{-scale * w}*{self._text(k)}" for k, w in total.items())
 
         def prove(task: Task) -> list[Step]:
-            stage = _off_zero(Stage([], task).then(_WITHOUT_CONSTRAINTS), powers).then(_LOGARITHMS)
+            stage = _off_zero(Stage([], task).then(_WITHOUT_CONSTRAINTS), powers).then(LOGARITHMS)
             stage = stage.closing({"rule": "sum", "parts": [part(str(sliver))]}, RANGE)
             factors = list[str]()
             for share, steps in lemmas:
                 stage = stage.closing(*steps)
                 factors += ["0"] * (len(stage.task.constraints) - len(factors) - 1) + [str(scale * share)]
-            stage = stage.then({"rule": "multipliers", "weight": "1", "multipliers": factors}).then(_LOGARITHMS)
+            stage = stage.then({"rule": "multipliers", "weight": "1", "multipliers": factors}).then(LOGARITHMS)
             return [*stage.then(IDENTITY[0]).steps, RANGE]
 
         return Minorant(replaced(self.graph, {node: weight}, f"{plane} - {sliver}"), prove)

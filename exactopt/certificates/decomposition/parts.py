@@ -19,6 +19,7 @@ from exactopt.checker.rules import RULES
 RANGE: Step = {"rule": "range"}
 IDENTITY: list[Step] = [{"rule": "factor", "square": "1", "rest": "0"}, RANGE]
 """These close a claim whose form is 0 when it is multiplied out."""
+LOGARITHMS: Step = {"rule": "resolve", "calls": "log"}
 _WIDTH = 1e-13
 """At this width a box is left to the exact rules."""
 _OPEN_WORK = 1.0

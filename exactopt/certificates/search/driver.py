@@ -88,7 +88,7 @@ class ProofSearch:
             except Stuck as stuck:
                 if shortcut in (self._period, self._kinks) or (stuck.is_false and shortcut == self._unwrap):
                     raise
-        return self._branch(task, slacks)
+        return self._resolve(task, slacks) or self._branch(task, slacks)
 
     def _after(self, step: Step, task: Task, slacks: list[mpq]) -> Subproof | None:
         """Apply a rule that passes any slack on to the claims that it leaves."""
@@ -142,6 +142,15 @@ class ProofSearch:
                     more, slack = self.prove(smoother, slacks)
                     return [step, *shown, *more], slack
         return None
+
+    def _resolve(self, task: Task, slacks: list[mpq]) -> Subproof | None:
+        """A power with a variable exponent is a `select`, in whose branches a tree takes no tangents."""
+        graph = task.graph
+        signed = [{graph.nodes[k].args[0]: ONE} for k in graph.order(task.form) if graph.nodes[k].op == "select"]
+        if not (self.records and signed and len(graph.variables_of(task.form)) > 1):
+            return None
+        is_known = any(jet and low(jet.over[0]) > 0 for jet in Taylor(graph, signed, task.root).results)
+        return self._after({"rule": "resolve", "calls": "select"}, task, slacks) if is_known else None
 
     def _period(self, task: Task, slacks: list[mpq]) -> Subproof | None:
         for i in free_variables(task, task.root, task.form):

@@ -1,6 +1,6 @@
 """The rules that first learn a fact and then go on with it: a sign, an integer's range, or an instance of a lemma."""
 
-from ..arithmetic.intervals import INF, ONE, high, low
+from ..arithmetic.intervals import INF, ONE, high, is_positive, low
 from ..claims import Claims, Step, Task, anew, index, number, rational, require_defined, with_side
 from ..errors import require
 from ..evaluation.taylor import Box, Taylor
@@ -45,10 +45,11 @@ def _sign(task: Task, box: Box, step: Step) -> Claims:
     return anew(task, box, guard, strict=False) + anew(task, box, _resolved(graph, task.form, signs, ("abs", "min")))
 
 
-def _logarithms(task: Task, box: Box, step: Step) -> Claims:
-    jets = Taylor(task.graph, [task.form], box).jets
-    signs = {node: 1 for node, jet in jets.items() if jet and low(jet.over[0]) >= 0}
-    return anew(task, box, _resolved(task.graph, task.form, signs, ("log",)))
+def _resolve(task: Task, box: Box, step: Step) -> Claims:
+    """Ranges show signs. A `select` needs a guard that is > 0, and a logarithm factors that are >= 0."""
+    jets, strict = Taylor(task.graph, [task.form], box).jets, {"select": True, "log": False}[step["calls"]]
+    signs = {node: 1 for node, jet in jets.items() if jet and is_positive(jet.over[0], strict)}
+    return anew(task, box, _resolved(task.graph, task.form, signs, (step["calls"],)))
 
 
 def _cases(task: Task, box: Box, step: Step) -> Claims:
@@ -93,4 +94,4 @@ def _lemma(task: Task, box: Box, step: Step) -> Claims:
     return [(own, root), *(claim for gap in gaps for claim in anew(task, box, gap, strict=False)), *last]
 
 
-RULES = _sign, _logarithms, _cases, _branch, _lemma
+RULES = _sign, _resolve, _cases, _branch, _lemma
