@@ -35,19 +35,20 @@ def restrict_to_unit_cube(problem: Problem, box: Box, _: Budget) -> list[Problem
 
 
 def restrict_to_far_faces(problem: Problem, box: Box, _: Budget, with_near: bool = False) -> list[Problem]:
-    """If f is a constant c plus a function of degree 1, the pieces c and f on each upper face of a box in x >= 0.
+    """If f is a constant c plus a homogeneous function, the pieces c and f on each upper face of a box in x >= 0.
 
-    A point is s u, with u on such a face and 0 <= s <= 1. There f is c + s (f(u) - c) + s log(s) e(u), where e is the
-    sum of the forms that multiply logarithms, times the degrees of their arguments. Its bound is taken off each piece.
-    The rest is linear in s, so it is least where the ray enters the box or leaves it. `with_near` puts the lower faces,
-    where it enters, in place of c.
+    A point is s u, with u on such a face and 0 <= s <= 1. There f is c + s^d (f(u) - c), for a degree d > 0. That is
+    monotone in s, so it is least where the ray enters the box or leaves it. `with_near` puts the lower faces, where it
+    enters, in place of c. Forms times logarithms have d = 1, but add s log(s) e(u), where e is the sum of the forms
+    times the degrees of the arguments. A bound on that is taken off each piece.
     """
     if problem.constraints or len(box) >= MAX_PIECES or not is_bounded(box) or any(lo < 0 for lo, _ in box):
         return []
     found = log_sum(problem.objective, lambda _: False)
     weights, offset = linear_terms(found.rest)
     degrees, defect = _degrees([*weights, *found.forms]), defaultdict[Expr, fmpq](fmpq)
-    if any(degrees[term] != 1 for term in weights):
+    common = fmpq(1) if found.forms or not weights else degrees[next(iter(weights))]
+    if common is None or common <= 0 or any(degrees[term] != common for term in weights):
         return []
     for u, form in found.forms.items():
         if (degree := degrees[u]) is None or any(x.is_constant for x in form):

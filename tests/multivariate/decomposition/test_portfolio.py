@@ -114,13 +114,16 @@ def test_a_tangent_is_no_bound_where_the_lagrangian_is_not_convex():
         ("x + y + sqrt(x*y) + max(x, y)", True),
         ("x*log(x) + y*log(y) - 1.0000000001*(x + y)*log(x + y)", True),
         ("x*log(x) + y*log(y)", False),
+        ("x^3 + 2*y^3 - 3*x*y^2", True),
         ("x^2 - y", False),
+        ("1/x + 1/y", False),
+        ("x*log(x/y) + y^2", False),
         ("x*log(x/(1 + y)) + y", False),
         ("(x + 1)*log(x/y)", False),
         ("x*sin(y) + sqrt(x*y + x)", False),
     ],
 )
-def test_the_far_faces_bound_only_what_has_degree_one(f, is_homogeneous):
+def test_the_far_faces_bound_only_what_has_one_positive_degree(f, is_homogeneous):
     problem = read_problem(f, {"x": ("1/100", 1), "y": ("1/100", 1)})
     pieces = restrict_to_far_faces(cancel(problem), ((Fraction(1, 100), Fraction(1)),) * 2, Budget())
     assert bool(pieces) == is_homogeneous
