@@ -20,7 +20,7 @@ from exactopt.kernel.jit.linking import link
 from exactopt.kernel.relaxations.quadratic_underestimator import is_bowl
 from exactopt.kernel.search import branch_and_bound
 from exactopt.model.budget import MILLISECOND, STOPS, Budget
-from exactopt.model.checkpoint import Snapshot, fingerprint
+from exactopt.model.checkpoint import MIN_SAVED_BOXES, Snapshot, fingerprint
 from exactopt.model.evaluation.hessians import Number
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Problem
@@ -42,8 +42,6 @@ _MIN_SHARED_BOXES = 500
 """Workers join after so many boxes, and only if as many more may follow."""
 _MAX_ASIDE = 2000
 """With more boxes that splitting can't improve, and no better point for long, the search has stalled."""
-_MIN_SAVED_BOXES = 200
-"""A shorter search is left out of a checkpoint, since there may be thousands of them."""
 _BOXES_BEFORE_RELAXATION = 150
 """Without constraints, the linear relaxation waits for so many turns. It pays only where a search grows long."""
 _HOLE_TRIES = 40
@@ -238,7 +236,7 @@ class BoxSearch:
     def _snapshot(self) -> Snapshot | None:
         """The state of the search, with the boxes that workers hold; `None` if it is short, or may lack boxes."""
         w = self._queue.w
-        if self._may_lack_boxes or w.processed < _MIN_SAVED_BOXES:
+        if self._may_lack_boxes or w.processed < MIN_SAVED_BOXES:
             return None
         rows = np.concatenate([self._queue.rows()[0], *(self._coordinator.batches if self._coordinator else ())])
         witness = self._heuristics.witness if w.upper < self._ceiling else None
