@@ -14,9 +14,16 @@ from exactopt.kernel.jit.linking import routine
 from exactopt.kernel.jit.workspace import Workspace
 from exactopt.kernel.recording.log import PLANES, accept, conclude, restore, shortened
 from exactopt.kernel.relaxations.mccormick import add_row, fit_planes
-from exactopt.kernel.relaxations.safe_lp import COST, TOLERANCE, pose_program, pose_rows, read_solution
+from exactopt.kernel.relaxations.obbt import pose_sides, solve_for_end
+from exactopt.kernel.relaxations.safe_lp import (
+    COST,
+    TOLERANCE,
+    choose_reference,
+    pose_program,
+    pose_rows,
+    read_solution,
+)
 from exactopt.kernel.search.smear import split_point
-from exactopt.kernel.steering.backoff import uniform
 from exactopt.kernel.steering.linear_algebra import dot
 from exactopt.kernel.steering.quadratic_program import solve_program, start_program
 from exactopt.kernel.tape.unary import enclose
@@ -26,8 +33,6 @@ HINT_ERROR = 1e-11
 _ROUNDING = 2e-15
 """The room that a cut leaves for the checker's rounding, relative to the size of its terms."""
 _ROUNDS, _NEWTON_STEPS = 2, 30
-_NEAR_SIDE = 0.95
-"""A side that some solution comes this near, in a box scaled to [-1, 1], can't move far and is skipped."""
 
 
 @routine
@@ -210,15 +215,8 @@ def _add_rows(w: Workspace, with_linear: bool, only_violated: bool) -> None:
 def relax(w: Workspace) -> bool:
     """As the search's own `relax`, straight after `narrow`."""
     n = w.n
-    for k in range(w.nodes):
-        w.range_lo[k], w.range_hi[k] = w.lo[k], w.hi[k]
-    for i in range(n):
-        w.term[i] = 0.25 if uniform(w) < 0.5 else 0.75
     for turn in range(2):
-        for i in range(n):
-            share = w.term[i] if turn else 1 - w.term[i]
-            at = share * w.box_lo[i] + (1 - share) * w.box_hi[i]
-            w.reference[i] = at if abs(at) < INF else iv.mid(w.box_lo[i], w.box_hi[i])
+        choose_reference(w, turn)
         _add_rows(w, turn == 0, False)
     pose_program(w)
     w.cost[n] = COST
@@ -243,21 +241,9 @@ def relax(w: Workspace) -> bool:
 @routine
 def tighten(w: Workspace) -> bool:
     """As the search's own `tighten`."""
-    n = w.n
-    pose_program(w)
-    w.cost[n] = 0.0
-    for i in range(n):
-        w.chosen[i] = 3 if w.radius[i] > 1e-10 * abs(w.centre[i]) else 0
-    for goal in range(2 * n):
-        if not w.chosen[goal >> 1] & (1 + (goal & 1)) or w.work > w.allowance:
-            continue
-        w.cost[goal >> 1] = -COST if goal & 1 else COST
-        start_program(w, n + 1, False)
-        w.cost[goal >> 1] = 0.0
-        solve_program(w, n + 1, w.row_count, TOLERANCE, False)
-        if not cut_by_planes(w):
+    pose_sides(w, 1e-10)
+    for end in range(2 * w.n):
+        if solve_for_end(w, end) and not cut_by_planes(w):
             return False
         accept(w)
-        for i in range(n):
-            w.chosen[i] &= (1 if w.step[i] > -_NEAR_SIDE else 0) + (2 if w.step[i] < _NEAR_SIDE else 0)
     return True

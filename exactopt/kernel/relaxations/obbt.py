@@ -10,22 +10,33 @@ _NEAR_SIDE = 0.95
 
 
 @routine
-def tighten(w: Workspace) -> bool:
-    """Minimise and maximise each variable over the rows that `relax` left."""
-    n = w.n
+def pose_sides(w: Workspace, narrow: float) -> None:
+    """Pose the rows that `relax` left, and choose both ends of each side that is not `narrow`, relative to its size."""
     pose_program(w)
-    w.cost[n] = 0.0
-    for i in range(n):
-        w.chosen[i] = 3 if w.radius[i] > 1e-12 * abs(w.centre[i]) else 0
-    for goal in range(2 * n):
-        if not w.chosen[goal >> 1] & (1 + (goal & 1)) or w.work > w.allowance:
-            continue
-        w.cost[goal >> 1] = -COST if goal & 1 else COST
-        start_program(w, n + 1, False)
-        w.cost[goal >> 1] = 0.0
-        solve_program(w, n + 1, w.row_count, TOLERANCE, False)
-        if not apply_multipliers(w):
+    w.cost[w.n] = 0.0
+    for i in range(w.n):
+        w.chosen[i] = 3 if w.radius[i] > narrow * abs(w.centre[i]) else 0
+
+
+@routine
+def solve_for_end(w: Workspace, end: int) -> bool:
+    """Leave multipliers that move an end inward. Those of side i are 2i and 2i + 1. False if it is skipped."""
+    if not w.chosen[end >> 1] & (1 + (end & 1)) or w.work > w.allowance:
+        return False
+    w.cost[end >> 1] = -COST if end & 1 else COST
+    start_program(w, w.n + 1, False)
+    w.cost[end >> 1] = 0.0
+    solve_program(w, w.n + 1, w.row_count, TOLERANCE, False)
+    for i in range(w.n):
+        w.chosen[i] &= (1 if w.step[i] > -_NEAR_SIDE else 0) + (2 if w.step[i] < _NEAR_SIDE else 0)
+    return True
+
+
+@routine
+def tighten(w: Workspace) -> bool:
+    """Minimise and maximise each variable. False if nothing is left."""
+    pose_sides(w, 1e-12)
+    for end in range(2 * w.n):  # noqa: SIM110
+        if solve_for_end(w, end) and not apply_multipliers(w):
             return False
-        for i in range(n):
-            w.chosen[i] &= (1 if w.step[i] > -_NEAR_SIDE else 0) + (2 if w.step[i] < _NEAR_SIDE else 0)
     return True

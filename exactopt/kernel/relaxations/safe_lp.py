@@ -120,18 +120,22 @@ def read_solution(w: Workspace) -> None:
 
 
 @routine
+def choose_reference(w: Workspace, turn: int) -> None:
+    """Turns 0 and 1 go towards opposite corners, drawn at random. Turn 0 keeps the ranges, and may take the anchor."""
+    for k in range(0 if turn else w.nodes):
+        w.range_lo[k], w.range_hi[k] = w.lo[k], w.hi[k]
+    for i in range(w.n):
+        share = w.term[i] = 1 - w.term[i] if turn else 0.75 if uniform(w) < 0.5 else 0.25
+        at = w.anchor[i] if w.is_anchored and not turn else share * w.box_lo[i] + (1 - share) * w.box_hi[i]
+        w.reference[i] = at if abs(at) < INF else iv.mid(w.box_lo[i], w.box_hi[i])
+
+
+@routine
 def relax(w: Workspace) -> bool:
     """Bound f from below, straight after `propagate`. Rows are added where the solution violates the constraints."""
     n = w.n
-    for k in range(w.nodes):
-        w.range_lo[k], w.range_hi[k] = w.lo[k], w.hi[k]
-    for i in range(n):
-        w.term[i] = 0.25 if uniform(w) < 0.5 else 0.75
     for turn in range(2):
-        for i in range(n):
-            share = w.term[i] if turn else 1 - w.term[i]
-            at = w.anchor[i] if w.is_anchored and not turn else share * w.box_lo[i] + (1 - share) * w.box_hi[i]
-            w.reference[i] = at if abs(at) < INF else iv.mid(w.box_lo[i], w.box_hi[i])
+        choose_reference(w, turn)
         _add_rows(w, turn == 0, False)
     pose_program(w)
     w.cost[n] = COST
