@@ -126,6 +126,18 @@ def test_the_checker_follows_the_kernel_on_random_formulas():
     assert followed > 30 and not refused
 
 
+@pytest.mark.parametrize(
+    ("f", "level"),
+    [("1/(x*y + 3) + x", "-1/10"), ("sqrt(1/(3*x - y)) + x*y", "1/2"), ("log(1/(x + 1)) + sqrt(x + 1) + y", "1/2")],
+)
+def test_the_checker_follows_the_kernel_beside_a_pole(f, level):
+    link()
+    with rounding(64):
+        recorder = Recorder(task := task_of(f, mpq(level)), [], 1e-14, 1e-3)
+        left = list(recorder.run(2000))
+        assert recorder.is_finished and len(RULES["tree"](task, task.root, recorder.step)) == len(left)
+
+
 def test_the_time_limit_stops_a_recording():
     link()
     with rounding(64):

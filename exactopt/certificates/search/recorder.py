@@ -29,6 +29,7 @@ _OPS = {"mul": c.MUL, "select": c.SELECT} | {
 """Any other function is enclosed by the checker's own arithmetic."""
 _UNINVERTED = sum(1 << op for op in (c.SELECT, c.SIN, c.COS, c.ATAN, c.SPECIAL))
 """The checker's propagation does not go through these."""
+_WIDENING = 2.0**-51
 _SLICE_WORK, _SLICE_LOG = 20_000_000, 50_000
 """The compiled loop returns after this work, in nominal nanoseconds, or this many numbers."""
 _PAYS = 0.5, 0.5, 0.5, 0.3
@@ -41,6 +42,11 @@ _MAX_MODEL_CELLS = 4_000_000
 """Beyond so many coefficients, the search does without Taylor models."""
 _DEPTH, _DEPTH_PER_VARIABLE = 1000, 60
 """Room on the stack of boxes."""
+
+
+def _widened(weight: doubles.Pair) -> doubles.Pair:
+    """The kernel keeps exact results exact, and the checker seldom does. It matters where a sum just reaches a pole."""
+    return weight[0] - _WIDENING * abs(weight[0]), weight[1] + _WIDENING * abs(weight[1])
 
 
 def _compile(tape: checked.Tape, contractors: Contractors) -> tuple[Tape, list[int], list[tuple[str, Any]]]:
@@ -57,12 +63,16 @@ def _compile(tape: checked.Tape, contractors: Contractors) -> tuple[Tape, list[i
     def negated(k: int) -> int:
         return append(c.LINEAR, [k], weights=[(-1.0, -1.0)])
 
+    def is_exact(k: int, weight: doubles.Pair) -> bool:
+        return rows[k] == (c.LINEAR, [], doubles.ONE, []) or (k < n and doubles.magnitude(weight) == doubles.ONE)
+
     for _, op, own, p in tape.nodes:
         args = [places[a] for a in own]
         if op == "constant":
             k = append(c.LINEAR, [], p[0])
         elif op == "sum":
-            k = append(c.LINEAR, args, weights=p)
+            exact = len(args) <= 2 and all(is_exact(a, weight) for a, weight in zip(args, p, strict=True))
+            k = append(c.LINEAR, args, weights=p if exact else list(map(_widened, p)))
         elif op == "min":
             k = negated(append(c.MAX, [negated(a) for a in args]))
         elif op == "power" and type(p) is int:

@@ -55,8 +55,8 @@ def mul(x: Pair, y: Pair) -> Pair:
             return nextafter(min(a * d, b * c), -inf), nextafter(max(a * c, b * d), inf)
         # Swap or negate the factors, so that the second is not negative.
         a, b, c, d = (-b, -a, -d, -c) if d <= 0.0 else (c, d, a, b) if a >= 0.0 else (-d, -c, -b, -a)
-    if c == 1.0 == d:
-        return a, b
+    if c == 1.0 == d or x == ONE:
+        return y if x == ONE else (a, b)
     p, q = c if a >= 0.0 else d, d if b >= 0.0 else c
     return a and p and nextafter(a * p, _DOWN), b and q and nextafter(b * q, inf)
 

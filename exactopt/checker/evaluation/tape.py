@@ -148,4 +148,6 @@ def _preimage(op: str, p: Any, x: Pair, z: Pair) -> Pair:
     if op not in ("power", "abs"):
         return within(x, (0.0, inf) if op == "xlogx" else iv.image("log" if op == "exp" else "exp", z))
     sides = [(z, ONE), ((-z[1], -z[0]) if p % 2 and op != "abs" else z, (-1.0, -1.0))] if type(p) is int else [(z, ONE)]
-    return within(x, *(mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi >= 0))
+    return within(
+        x, *(mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi > 0 or hi == 0 < p)
+    )

@@ -101,7 +101,8 @@ def _least_of_function(w: Workspace, k: int, place: int) -> float:
     bend_lo, bend_hi = times(wl, wh, 0.5 * jet[4], 0.5 * jet[5])
     if not bend_hi > 0:
         return chord
-    chord -= bend_hi * 0.25 * (hi - lo) * (hi - lo)
+    # The checker takes no chord of a convex function.
+    chord = chord - bend_hi * 0.25 * (hi - lo) * (hi - lo) if bend_lo < 0 else -INF
     w.hints[place + 1] = _flat_point(w, k, s, lo, hi)
     at = min(max(w.hints[place + 1], lo), hi)
     if enclose(w, k, at, at, 1) != c.SMOOTH:

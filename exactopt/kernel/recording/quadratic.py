@@ -70,7 +70,12 @@ def _find_multipliers(w: Workspace) -> None:
         for r in range(w.row_count):
             if w.multiplier[r] > 0:
                 w.weight[w.row_output[r]] += w.row_sign[r] * w.multiplier[r] / w.norms[r]
-    w.row_count = 0
+    largest, w.row_count = 1e-300, 0
+    for j in range(w.outputs):
+        largest = max(largest, abs(w.weight[j]) if j > 0 else 0.0)
+    if w.models[w.output[0]][ERROR] == INF or w.weight[0] == 0:  # Without the objective, only their ratios matter.
+        for j in range(w.outputs):
+            w.weight[j] = w.weight[j] / largest if j > 0 else 0.0
     _read_lagrangian(w)
 
 
