@@ -37,13 +37,15 @@ from exactopt.certificates.search.taylor_hints import Hints, ends
 from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, Number, high, is_positive, low
 from exactopt.checker.arithmetic.polynomials import unknown
 from exactopt.checker.claims import Step, Task, satisfies
-from exactopt.checker.errors import CertificateError
+from exactopt.checker.errors import CertificateError, tick
 from exactopt.checker.evaluation.taylor import Box, Jet, Taylor, middle
 from exactopt.checker.graph import combine
 from exactopt.checker.rules import RULES
 from exactopt.checker.rules.basic import taylor_holds
 
 _MARGIN = mpq(2, 5)
+_PROGRAM_WORK = 0.003
+"""Reckoned seconds for a call of SciPy's linear solver."""
 
 
 def _gradient(jet: Jet, variables: list[int]) -> list[Number]:
@@ -312,6 +314,7 @@ def _best_multipliers(rows: Any, sides: Any) -> Any:
     """Maximise the bound of order 1 on `rows[0] + sum(m_k rows[k])` over m >= 0. It is a linear program."""
     from scipy.optimize import linprog
 
+    tick(_PROGRAM_WORK)
     count, size = len(rows) - 1, len(sides)
     # For each side of each variable, the least change of each row. A slack stays below both sides' totals.
     changes = (rows[:, 1:, :, None] * sides[None, :, None, :]).min(axis=2).reshape(count + 1, 2 * size)

@@ -24,7 +24,7 @@ _MARGIN_SHARE, _LEAST_MARGIN = 16, 1e-15
 """The kernel proves a little more than is claimed: this part of the slack, or that much relative to the level."""
 _SHARPENING_RATIO, _SHARPENING_BOXES, _PARTIAL_BOXES = 2, 300, 5000
 """A better level may take this multiple of the boxes, and those more. The last is for a partial result's levels."""
-_TRIAL_WORK, _OPEN_WORK, _SHARPENING_WORK, _WORK_PER_BOX = 0.2, 8.0, 0.5, 0.002
+_TRIAL_WORK, _OPEN_WORK, _SHARPENING_WORK, _WORK_PER_BOX = 0.2, 8.0, 0.35, 0.0002
 """Reckoned seconds for the other rules: on the whole box, on the open boxes of a tree, and on those of a better one."""
 _FIRST_BOXES, _UNBOUNDED_BOXES = 500, 20_000
 """For a first recording; and in all on an infinite box, where the search may never end."""
