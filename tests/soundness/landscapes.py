@@ -63,6 +63,14 @@ def _parts(text):
     return tuple(text.split("; ")) if text else ()
 
 
+def _fit(rule, model, sides, at, count=1, noise="1/8", **options):
+    """Each of five times t has two rows, which lie `noise` above and below the model at the first minimiser."""
+    truth = dict(zip("xyz", _parts(at)[0].split(", "), strict=False))
+    models = [substitute(model, {"t": t}) for t in ("1/2", "1", "3/2", "2", "3")]
+    squares = (f"({item} - ({substitute(item, truth)} {sign} {noise}))^2" for item in models for sign in "+-")
+    return Landscape(f"fit {rule}", " + ".join(squares), sides, f"10*({noise})^2", count, at, **options)
+
+
 L = Landscape
 CIRCLE = "(1 - t^2)/(1 + t^2), 2*t/(1 + t^2)"
 # fmt: off
@@ -273,5 +281,14 @@ CONSTRAINED = [
     L("hidden corners", "x*y - z^3 + x*z", [WIDE] * 3, ">-45",
       subject_to="x*y*z + x^2 <= 1; x*z - y^2 + z >= 1/2; x^2 + y^2 + z^2 >= 4; y*z - x <= 1"),
 ]
+FITS = [
+    _fit("of a decay", "x*exp(-y*t) + z", ["[0, 99]", "[1/99, 9]", WIDE], "2, 3/4, -1/3", lens="y"),
+    _fit("on a bound", "x*t/(y + t)", ["[0, 2]", "[1/9, 9]"], "2, 1/9", lens="y"),
+    _fit("among poles", "(x + t)/(1 + y*t + z*t^2)", [WIDE] * 3, "3, 1, 1/2", marks="-1; -2", lens="y; z", cut=True),
+    _fit("of a wave", "x*cos(y*t)", [WIDE, "[-5, 5]"], "1, 2; 1, -2", 2, lens="y"),
+    _fit("without noise", "x*t^y", [WIDE] * 2, "1/2, 2", noise="0", lens="y"),
+    _fit("at an edge", "x*sqrt(t - y)", [WIDE] * 2, "1, 1/4", marks="1/2", lens="y", cut=True),
+    _fit("along a valley", "x*y*t + abs(z - t)", [WIDE] * 3, "1, 1, 7/4", inf, marks="1; 2", lens="z"),
+]
 # fmt: on
-LANDSCAPES = [*ALGEBRAIC, *ANALYTIC, *BOXES, *CONSTRAINED]
+LANDSCAPES = [*ALGEBRAIC, *ANALYTIC, *BOXES, *CONSTRAINED, *FITS]

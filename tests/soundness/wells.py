@@ -21,7 +21,7 @@ _EXACT = {
 }
 _BUMPS = {"gaussian": "exp(-q)", "lorentzian": "1/(1 + q)", "tent": "max(0, 1 - d)", "step": "(1 - sign(q - 1))/2"}
 """Each lies in [0, 1], and is 1 at the site."""
-WELLS = [*_EXACT, *_BUMPS, *["dent"] * 3]
+WELLS = [*_EXACT, *_BUMPS, *["dent"] * 3, "hollow"]
 
 
 def plant(case, kind, rng):
@@ -34,8 +34,9 @@ def plant(case, kind, rng):
                     continue
                 site = {name: str(x) for name, x in point.items()}
                 case = replace(case, sites=(site, *case.sites))
-                planted = _dent(case, site, rng) if kind == "dent" else _dig(case, kind, site, height, rng)
-                return replace(planted, recipe=(*case.recipe, kind))
+                shape = {"dent": _dent, "hollow": _hollow}.get(kind)
+                planted = shape(case, site, rng) if shape else _dig(case, kind, site, height, rng)
+                return planted and replace(planted, recipe=(*case.recipe, kind))
     return None
 
 
@@ -76,6 +77,17 @@ def _dent(case, site, rng):
     factor = rng.choice([f"abs{offset}", f"{offset}^2"]) + rng.choice([" + 1e-9", " + 1e-9", " + 1e-3", ""])
     terms[place] = f"({factor})*{terms[place]}"
     return case.knowing_only(f=" + ".join(terms))
+
+
+def _hollow(case, site, rng):
+    """Each residual of a sum of squares vanishes at the site, so that a fit stays a fit. `None` for another formula."""
+    bases = [ast.parse(term.replace("^", "**"), mode="eval").body for term in _terms(case.f)]
+    if not all(isinstance(getattr(node, "op", None), ast.Pow) and ast.unparse(node.right) == "2" for node in bases):
+        return None
+    q = " + ".join(f"{_offset(lens, site, rng)}^2" for lens in case.lenses or case.bounds)
+    factor = rng.choice([f"({q})/(1 + {q})", f"(1 - exp(-({q})))", f"atan({q})"])
+    squares = (f"(({ast.unparse(node.left)})*{factor})^2".replace("**", "^") for node in bases)
+    return case.knowing_only("0", f=" + ".join(squares), is_tight=True, minimisers=(site,))
 
 
 def _terms(formula):

@@ -273,7 +273,7 @@ class Evaluation:
             if not x > 0:
                 raise NotAnalytic(item)
             exponent = self._product(args[1], self._chain(u, x.log(), 1 / x, -1 / (x * x)))
-            value = exponent.value.exp()
+            value = arb(exponent.value).exp()
             return self._chain(exponent, value, value, value)
         if op == "poly":
             series = SeriesProgram(with_args(item, [var("x")]), ["x"]).at(x, 3)
