@@ -29,7 +29,7 @@ from exactopt.certificates.search.points import (
     text,
 )
 from exactopt.certificates.search.tactics import Stuck, attempt, is_counterexample, value_at
-from exactopt.certificates.search.trees import prepare
+from exactopt.certificates.search.trees import CHECKED_BY, prepare
 from exactopt.certificates.witnesses.points import Witness, Witnesses
 from exactopt.certificates.witnesses.polish import polished
 from exactopt.certificates.witnesses.sequences import near_ends, to_algebraic_poles, to_simple_singularities
@@ -73,6 +73,7 @@ def certify(
     own = document(stated, exact(outcome.lower), exact(outcome.upper), {})
     found, failure = None, "the result has too many digits"
     for bits in (bits for bits in (first, 4 * first, 16 * first) if bits <= MAX_PRECISION):
+        token = CHECKED_BY.set(end)
         try:
             with rounding(bits), until(deadline):
                 certificate = Prover(stated, problem, outcome, bits > first).certificate(goal, bits)
@@ -83,9 +84,11 @@ def certify(
                 found = certificate
         except CertificateError as error:
             failure, is_own = str(error), False
-        except OutOfTime:
-            failure = "the time limit was reached; raise it, or ask for fewer digits"
+        except OutOfTime as stop:
+            failure = str(stop) or "the time limit was reached; raise it, or ask for fewer digits"
             break
+        finally:
+            CHECKED_BY.reset(token)
         # The result's own bounds may need only more precision, which is worth one more try where that is cheap.
         may_retry = bits == first and len(problem.variables) == 1
         if found and (is_own or not may_retry or len(found["proof"]["steps"]) > _MAX_RETRIED_STEPS):

@@ -13,6 +13,7 @@ from exactopt.certificates.decomposition import driver
 from exactopt.certificates.decomposition.envelopes import envelope
 from exactopt.certificates.decomposition.floats import function
 from exactopt.certificates.document import document
+from exactopt.certificates.search import trees
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
@@ -60,6 +61,13 @@ PROBLEMS = {
     "square over linear": ("(x0 - x1 + 3)^2/(x2 + 1) + x2 + x1 + x0/9", 3, (0, 5), [], "factor"),
     "geometric mean": ("-x0^(1/5)*(x1*x2)^(1/3)", 3, (0, 9), [each("K*X", 3) + " <= 4"], "resolve"),
     "convex monomial": ("1/(x0*x1^2*x2) + " + each("K*X", 3), 3, ("1/9", 9), [], "resolve"),
+    "definitions": (
+        "(x1 - 1)^2 + x1*x2/3 + (x2 + 1)^2 + x3^3",
+        4,
+        (-2, 2),
+        ["x1 == sin(3*x0)", "2*x2 + x0/(3 + x0) == 0", "x3 == cos(5*x0)"],
+        "algebra",
+    ),
     "logarithms": (
         "x0*log(x0/(x0 + 2*x1)) + x1*log(x1/(3*x0 + x1)) - (x0 - x1)^2",
         2,
@@ -111,6 +119,14 @@ def test_the_time_limit_holds():
     stated, result = solved("chain")
     with pytest.raises(OutOfTime):
         by_parts(stated, mpq(result.lower) - mpq(1, 10**6), result.x, time.monotonic() - 1)
+
+
+def test_a_tree_that_the_checker_could_not_follow_in_time_is_given_up(monkeypatch):
+    result = eo.minimize("x*y*z + sin(3x + y*w) + cos(2z*w - y) + sin(x*w*y*z)", [(-2, 2)] * 4)
+    for name, value in {"_FIRST_BOXES": 1, "_SAMPLED_NODES": 5, "_LEAST_PRICE": 1e9}.items():
+        monkeypatch.setattr(trees, name, value)
+    with pytest.raises(CertificateError, match=r"more than \d+ steps, too many to check within the time limit"):
+        result.certificate(time_limit=600)
 
 
 def test_a_long_chain_is_checked():

@@ -1,12 +1,14 @@
 """Chooses among the proofs by parts, for a claim whose tree would be long.
 
 The box is narrowed, logarithms are collected, and the form gives way to its Lagrangian. That is then bounded by its
-tangent plane, or else bag by bag.
+tangent plane, or else bag by bag. A tree may also be far shorter for the collected form, or for one without the
+variables that equations define.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from exactopt.certificates.decomposition.chains import by_messages
 from exactopt.certificates.decomposition.convex import lowered, separated, tangent_plane
+from exactopt.certificates.decomposition.definitions import definitions, substituted
 from exactopt.certificates.decomposition.floats import Array, decimal, ends, function, stationary
 from exactopt.certificates.decomposition.logarithms import collected, products
 from exactopt.certificates.decomposition.messages import bags_of
@@ -30,10 +33,13 @@ from exactopt.checker.rules.tree import Contractors
 from exactopt.runtime.errors import InputError
 from exactopt.structure.tree_decomposition import MAX_BAG
 
+_Way = Callable[[Stage, list[Array], float], list[Step] | None]
 _FAILURES = (Stuck, OutOfBoxes, CertificateError, InputError, ArithmeticError, ValueError, np.linalg.LinAlgError)
 """How a way of proof may fail, also through a float that is not finite."""
 _PASSES, _NARROWER = 10, 0.9
 """Propagation goes on for so many passes, while it leaves at most that part of some side."""
+_RESTATED_BOXES = 20_000
+"""For a claim without its defined variables, which may well be the harder one."""
 _PLAIN_WORK = 40_000
 """A tree whose boxes, times the square of the variables' number, are fewer costs less than any messages."""
 
@@ -62,20 +68,25 @@ def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step
     step = {"rule": "multipliers", "weight": "1", "multipliers": [str(decimal(x)) for x in multipliers]}
     dual = narrow.then(step) if constraints else narrow
     has_logarithms = bool(products(narrow.task))
-    for way in (_by_convexity, _by_bags):
-        if way is _by_bags and not (has_logarithms or _is_sparse(dual.task)):
-            return None
-        if way is _by_bags and _has_short_tree(narrow.task, point, room, _PLAIN_WORK // len(used) ** 2):
-            return None
-        stage = Stage(dual.steps, with_own_graph(dual.task))
-        with suppress(*_FAILURES):
-            if steps := way(collected(stage), [point, *points[1:]], room):
-                vars(task.graph).update(vars(stage.task.graph))
-                return steps
-    if not has_logarithms:
+    points = [point, *points[1:]]
+    if steps := _tried(_by_convexity, dual, points, room):
+        return steps
+    ways: list[tuple[_Way, Stage]] = [(_by_definitions, narrow)] * (2 * len(definitions(narrow.task)) >= len(used))
+    ways += [(_by_bags, dual)] * (has_logarithms or _is_sparse(dual.task))
+    ways += [(_by_logarithms, narrow)] * has_logarithms
+    if not ways or _has_short_tree(narrow.task, point, room, _PLAIN_WORK // len(used) ** 2):
         return None
-    stage = collected(narrow)
-    return stage.steps + by_recording(stage.task, constraints, point, room, math.inf)
+    return next(filter(None, (_tried(way, stage, points, room) for way, stage in ways)), None)
+
+
+def _tried(way: _Way, stage: Stage, points: list[Array], room: float) -> list[Step] | None:
+    """The stage's graph gains new nodes only if the way succeeds."""
+    trial = with_own_graph(stage.task)
+    with suppress(*_FAILURES):
+        if steps := way(Stage(stage.steps, trial), points, room):
+            vars(stage.task.graph).update(vars(trial.graph))
+            return steps
+    return None
 
 
 def _narrowed(task: Task, constraints: list[int], points: list[Array]) -> Stage:
@@ -117,13 +128,28 @@ def _is_sparse(task: Task) -> bool:
 
 
 def _by_convexity(stage: Stage, points: list[Array], room: float) -> list[Step]:
-    stage = lowered(stage, points[0])
+    stage = lowered(collected(stage), points[0])
     leaves(stage.task, step := tangent_plane(stage.task, points[0]))
     return [*stage.steps, step]
 
 
+def _by_logarithms(stage: Stage, points: list[Array], room: float) -> list[Step]:
+    stage, constraints = collected(stage), list(range(len(stage.task.constraints)))
+    return stage.steps + by_recording(stage.task, constraints, points[0], room, math.inf)
+
+
+def _by_definitions(stage: Stage, points: list[Array], room: float) -> list[Step]:
+    """The equations are then needed only for the bounds of the defined variables, which seldom bind."""
+    stage = substituted(stage, defined := definitions(stage.task))
+    every = list(range(len(stage.task.constraints)))
+    with suppress(Stuck, OutOfBoxes):
+        others = [k for k in every if stage.task.graph.variables_of(stage.task.constraints[k][0]).isdisjoint(defined)]
+        return stage.steps + by_recording(stage.task, others, points[0], room, _RESTATED_BOXES)
+    return stage.steps + by_recording(stage.task, every, points[0], room, _RESTATED_BOXES)
+
+
 def _by_bags(stage: Stage, points: list[Array], room: float) -> list[Step] | None:
-    if not _is_sparse(stage.task):
+    if not _is_sparse((stage := collected(stage)).task):
         return None
     if wide := _wide_terms(stage.task):
         stage = separated(stage, wide, points[0], room / 4)

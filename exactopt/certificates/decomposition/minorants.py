@@ -8,20 +8,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from exactopt.certificates.decomposition.floats import Array, decimal, function
-from exactopt.certificates.decomposition.parts import IDENTITY, LOGARITHMS, RANGE, Stage, leaves, part, replaced
+from exactopt.certificates.decomposition.parts import (
+    IDENTITY,
+    LOGARITHMS,
+    RANGE,
+    Stage,
+    leaves,
+    part,
+    polynomials,
+    replaced,
+)
 from exactopt.certificates.search.factors import name_of, node_text, poly_text
 from exactopt.checker.arithmetic.intervals import ONE, ZERO, low
 from exactopt.checker.claims import Step, Task
 from exactopt.checker.errors import tick
 from exactopt.checker.evaluation.taylor import Taylor
 from exactopt.checker.graph import Form, combine
-from exactopt.checker.rules.algebra import translate
 
 _SLIVER = 1e-13
 """A tangent is lowered by this part of its size, which is more than the rounding of its coefficients."""
@@ -216,14 +223,8 @@ def _combined(task: Task, lemmas: list[tuple[mpq, list[Step]]], multiplier: Form
 
 
 def _polynomials(task: Task, forms: list[Form]) -> tuple[dict[str, str], list[str]]:
-    """The `unknowns` of the rule `algebra` for the task, and some of its parts as polynomials in them."""
-    graph = task.graph
-    nodes = sorted(graph.needed([task.form, *(form for form, _ in task.constraints)]))
-    atoms = [k for k in nodes if graph.is_atom(k) or (graph.nodes[k].op == "power" and graph.nodes[k].value < 0)]
-    unknowns = {f"u{i}": node_text(graph, k) for i, k in enumerate(atoms)}
-    asked = replace(task, constraints=tuple((combine((-1, form)), "<=") for form in forms))
-    facts = translate(asked, task.root, list(unknowns.values())).facts[-len(forms) :]
-    return unknowns, [f"({poly_text(p, list(unknowns))})" for p, _ in facts]
+    unknowns, found = polynomials(task, forms)
+    return unknowns, [f"({poly_text(p, list(unknowns))})" for p in found]
 
 
 def _closed(stage: Stage, unknowns: dict[str, str], identity: Step) -> list[Step]:

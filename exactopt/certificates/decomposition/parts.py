@@ -12,9 +12,11 @@ from exactopt.certificates.search.factors import node_text
 from exactopt.certificates.search.tactics import allowance
 from exactopt.certificates.search.trees import OutOfBoxes, record
 from exactopt.checker.arithmetic.intervals import ZERO
+from exactopt.checker.arithmetic.polynomials import Poly
 from exactopt.checker.claims import Step, Task
-from exactopt.checker.graph import Form, Graph
+from exactopt.checker.graph import Form, Graph, combine
 from exactopt.checker.rules import RULES
+from exactopt.checker.rules.algebra import translate
 
 RANGE: Step = {"rule": "range"}
 IDENTITY: list[Step] = [{"rule": "factor", "square": "1", "rest": "0"}, RANGE]
@@ -66,6 +68,17 @@ def with_own_graph(task: Task) -> Task:
     graph = copy(task.graph)
     vars(graph).update({name: copy(value) for name, value in vars(graph).items()})
     return replace(task, graph=graph)
+
+
+def polynomials(task: Task, forms: list[Form]) -> tuple[dict[str, str], list[Poly]]:
+    """The `unknowns` of the rule `algebra` for the task, and some of its parts as polynomials in them."""
+    graph = task.graph
+    nodes = sorted(graph.needed([task.form, *(form for form, _ in task.constraints)]))
+    atoms = [k for k in nodes if graph.is_atom(k) or (graph.nodes[k].op == "power" and graph.nodes[k].value < 0)]
+    unknowns = {f"u{i}": node_text(graph, k) for i, k in enumerate(atoms)}
+    asked = replace(task, constraints=tuple((combine((-1, form)), "<=") for form in forms))
+    facts = translate(asked, task.root, list(unknowns.values())).facts[-len(forms) :]
+    return unknowns, [p for p, _ in facts]
 
 
 def by_exact_rules(task: Task, point: Array, max_boxes: float, work: float) -> list[Step]:

@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
 from exactopt.certificates.search.points import exact, is_finite
 from exactopt.certificates.search.tactics import Stuck, allowance, eased, is_counterexample
+from exactopt.checker.certificate import MAX_BYTES
 from exactopt.checker.claims import Step, Task, with_side
-from exactopt.checker.errors import CertificateError
+from exactopt.checker.errors import CertificateError, OutOfTime
 from exactopt.checker.rules import RULES
+
+if TYPE_CHECKING:
+    from exactopt.certificates.search.recorder import Recorder, Sides
 
 Closer = Callable[[Task, float], list[Step]]
 """Proves a task with the other rules in so many boxes, or raises `Stuck`."""
@@ -28,12 +35,20 @@ _TRIAL_WORK, _OPEN_WORK, _SHARPENING_WORK, _WORK_PER_BOX = 0.2, 8.0, 0.35, 0.000
 """Reckoned seconds for the other rules: on the whole box, on the open boxes of a tree, and on those of a better one."""
 _FIRST_BOXES, _UNBOUNDED_BOXES = 500, 20_000
 """For a first recording; and in all on an infinite box, where the search may never end."""
+_SAMPLED_NODES, _SAMPLE_SHARE, _LEAST_PRICE = 100, 10, 0.7
+"""The first nodes are timed once a tree is so many times as long. The others are taken to cost at least that part."""
+CHECKED_BY = ContextVar("checked_by", default=math.inf)
+"""The reading of `time.monotonic` by which the finished certificate must have been checked."""
 _CHECKED_NODES, _SEEDS = 100, 3
 """A tree that is no longer than this is checked at once, and recorded anew up to so often if the checker differs."""
 
 
 class OutOfBoxes(Exception):
     """The compiled search has used up its boxes on a bounded domain, so the slower rules need not try."""
+
+
+class TooLong(OutOfTime):
+    """The proof can't be checked within the limits. The message says which."""
 
 
 def prepare() -> float:
@@ -111,7 +126,7 @@ def record(
     for seed in range(_SEEDS):
         recorder = Recorder(task, constraints, margin, width, seed)
         steps = [recorder.step]
-        for sides in recorder.run(max_boxes):
+        for sides in recorder.run(max_boxes) if max_boxes < math.inf else _watched(recorder, task):
             box = task.root
             for i, (lo, hi) in zip(recorder.variables, sides, strict=True):
                 box = with_side(box, i, exact(lo), exact(hi))
@@ -130,3 +145,20 @@ def record(
                 RULES["tree"](task, task.root, recorder.step)
             return steps, recorder.boxes
     return None
+
+
+def _watched(recorder: Recorder, task: Task) -> Iterator[Sides]:
+    """As its `run`, but `TooLong` as soon as the checker could not follow by `CHECKED_BY`. That is far slower."""
+    nodes, price, limit = recorder.step["nodes"], 0.0, 0
+    while not recorder.is_finished and recorder.boxes >= limit:
+        size, left = f"the proof has more than {len(nodes):,} steps", CHECKED_BY.get() - time.monotonic()
+        if not price and len(nodes) >= _SAMPLE_SHARE * _SAMPLED_NODES and left < math.inf:
+            started = time.process_time()
+            with suppress(CertificateError):  # These nodes do not cover the box.
+                RULES["tree"](task, task.root, recorder.step | {"nodes": nodes[:_SAMPLED_NODES]})
+            price = (time.process_time() - started) / _SAMPLED_NODES
+        if _LEAST_PRICE * price * len(nodes) > left:
+            raise TooLong(f"{size}, too many to check within the time limit; raise it, or narrow the bounds")
+        yield from recorder.run(limit := recorder.boxes + recorder.boxes // 8 + _SAMPLED_NODES)
+    if not recorder.is_finished and sum(map(len, nodes)) > MAX_BYTES / 4:
+        raise TooLong(f"the proof has more than {len(nodes):,} steps, too many for a file; narrow the bounds")
