@@ -11,6 +11,7 @@ import math
 import numbers
 from collections.abc import Iterable
 from functools import partial
+from itertools import pairwise
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -58,10 +59,12 @@ class Merger:
         self._codes: dict[CodeType, CodeType] = {}
         self._branches: dict[CodeType, bool] = {}
         self.copied_classes: set[type] = set()  # Their instances keep all their state in a `__dict__`.
+        self._tests_types = False  # Whether some code could tell a whole number or a truth value from a stand-in.
 
     def code_of(self, code: CodeType) -> CodeType:
         """The code with its branches as blocks."""
         if code not in self._codes:
+            self._tests_types |= any(map(_tests_types, codes_in(code)))
             self._codes[code] = with_blocks(code) if any(map(_has_tests, codes_in(code))) else code
         return self._codes[code]
 
@@ -101,7 +104,7 @@ class Merger:
             return (result, *state.read()) if forked else (result,)
 
         try:
-            result, *after = explore(run, _join_states)
+            result, *after = explore(run, lambda *paths: _join_states(self._tests_types, *paths))
         except Exception:
             if not forked:
                 raise
@@ -116,28 +119,41 @@ def _has_tests(code: CodeType) -> bool:
     return any("JUMP" in step.opname and "IF" in step.opname for step in dis.get_instructions(code))
 
 
-def _join_states(test: Comparison, then: Any, otherwise: Any) -> tuple[Any, ...]:
-    contents = []
+def _tests_types(code: CodeType) -> bool:
+    """Whether it has `is True`, `is False`, or something like `isinstance(k, int)`."""
+    names, steps = set(code.co_names), pairwise(dis.get_instructions(code))
+    return bool(names & {"isinstance", "type"} and names & {"int", "bool", "Integral", "integer"}) or any(
+        type(step.argval) is bool and after.opname == "IS_OP" for step, after in steps
+    )
+
+
+def _join_states(keeps_types: bool, test: Comparison, then: Any, otherwise: Any) -> tuple[Any, ...]:
+    contents, join = [], partial(_join, keeps_types, test)
     for (keys, first), (other_keys, second) in zip(then[1:], otherwise[1:], strict=True):
         if keys != other_keys:
             raise _Unmergeable
-        contents.append((keys, [a if a is b else _join(test, a, b) for a, b in zip(first, second, strict=True)]))
-    return (_join(test, then[0], otherwise[0]), *contents)
+        contents.append((keys, [a if a is b else join(a, b) for a, b in zip(first, second, strict=True)]))
+    return (join(then[0], otherwise[0]), *contents)
 
 
-def _join(test: Comparison, then: Any, otherwise: Any) -> Any:
+def _join(keeps_types: bool, test: Comparison, then: Any, otherwise: Any) -> Any:
     if then is otherwise:
         return then
     if then is _UNBOUND or otherwise is _UNBOUND:  # To read it later is an error, and then no paths are merged.
         return _UNBOUND
     if type(then) is tuple and type(otherwise) is tuple and len(then) == len(otherwise):
-        return tuple(map(partial(_join, test), then, otherwise))
+        return tuple(map(partial(_join, keeps_types, test), then, otherwise))
     for item in (then, otherwise):
         is_number = isinstance(item, Traced | numbers.Number | np.bool_)
         if not is_number or (isinstance(item, float) and not math.isfinite(item)):
             raise _Unmergeable
     if type(then) is type(otherwise) and not isinstance(then, Traced) and then == otherwise:
         return then
+    kinds = {type(then), type(otherwise)}
+    if keeps_types and (
+        bool in kinds or (Traced not in kinds and any(issubclass(kind, numbers.Integral) for kind in kinds))
+    ):
+        raise _Unmergeable
     return Traced(chosen(partial(joined, test), term_of(then), term_of(otherwise)))
 
 
@@ -196,7 +212,7 @@ class _State:
             self._is_known &= is_library(names.get("__name__"))
             return (function.__wrapped__, vars(function)) if names is globals() else ()
         used = {name for code in codes_in(function.__code__) for name in code.co_names}
-        known = [names[name] for name in used if name[:2] != "__" and (name in names or name in names.original)]
+        known = [names[name] for name in used if name[:2] != "__" and name in names]
         own = (function.__defaults__, function.__kwdefaults__, vars(function), *(function.__closure__ or ()))
         return names, *own, *known
 

@@ -37,6 +37,13 @@ class Namespace(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         return self._adapt(self.original[name])
 
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self.original
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """As for the original, which a function expects of `globals()`."""
+        return self[name] if name in self else default  # noqa: SIM401
+
 
 def library_routine() -> str | None:
     """The name of the library's Python function that a copied function is calling at this moment, if any."""

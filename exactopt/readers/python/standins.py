@@ -164,6 +164,13 @@ def _check_division() -> None:
         refuse("it catches ZeroDivisionError, which Python's floats raise and NumPy's don't; test the divisor with if")
 
 
+def _refuse_lookup(_: Any) -> NoReturn:
+    """A stand-in is no index or key. Inside a `try` that ends the trace, since the handler would hide the error."""
+    if catching_code():
+        refuse("it looks up an index or a key that depends on x; write np.select, or if")
+    raise TypeError("a number that depends on x is no index or key")
+
+
 def _beside_infinity(left: Any, right: Any) -> tuple[Any, Any]:
     """The sides of a comparison; if one is infinite, finite ones in the same order."""
     for step, (first, second) in ((1, (left, right)), (-1, (right, left))):
@@ -393,6 +400,7 @@ class Traced(_SpeaksNumPy):
         return repr(self)
 
     __int__ = __complex__ = __float__
+    __index__ = __hash__ = _refuse_lookup
 
     @property
     def is_truth(self) -> bool:

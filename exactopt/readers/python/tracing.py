@@ -65,18 +65,31 @@ def _formulas(function: Callable[..., Any], variables: Sequence[str], as_vector:
             refuse("it raises an error on every path; mend that")
         return results[0]
 
+    shared: dict[int, Any] = {}
+
+    def on_copies(fills: bool, most_paths: int, merger: Merger | None = None) -> tuple[Expr, ...]:
+        while True:
+            copier = Copier(fills, shared, merger)
+            try:
+                values = attempt(copier, most_paths)
+                if not copier.has_doubles:
+                    return values
+            except InputError:
+                if not copier.has_doubles:
+                    raise
+
     def on_every_path(fills: bool) -> tuple[Expr, ...]:
         try:
-            return attempt(Copier(fills), _FEW_PATHS)
+            return on_copies(fills, _FEW_PATHS)
         except InputError:
             if recording.obstacle is not Obstacle.PATHS:
                 raise
         merger = Merger()
         while True:
             with suppress(InputError):
-                return attempt(Copier(fills, merger), MAX_PATHS)
+                return on_copies(fills, MAX_PATHS, merger)
             if recording.obstacle is not Obstacle.SIDE_EFFECTS:  # Otherwise the merger leaves that place out next time.
-                return attempt(Copier(fills), MAX_PATHS)
+                return on_copies(fills, MAX_PATHS)
 
     try:
         return attempt()

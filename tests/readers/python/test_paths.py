@@ -252,3 +252,51 @@ def test_a_function_may_call_exactopt():
 def test_a_minimum_at_a_jump():
     result = eo.minimize(lambda t: t * t if t <= 1 else t - 3, (-1, 2))
     assert (result.exact, result.attained) == (-2, False)
+
+
+def is_in_well(x):
+    """Too narrow for the comparison with real calls."""
+    return abs(x[0] - 0.3217) < 1e-6
+
+
+def ripples(x):
+    """So many paths that they are merged."""
+    return sum(1 if math.sin(k * x[0]) > 0.5 else 0.5 * x[0] for k in range(2, 7))
+
+
+def asks_for_identity(x):
+    found = False
+    if is_in_well(x):
+        found = True
+    return ripples(x) - (5 if found is True else 0)
+
+
+def asks_for_a_type(x):
+    k = 1 if is_in_well(x) else 0.5
+    return ripples(x) - 5 * isinstance(k, int)
+
+
+def looking_up(table, key):
+    def f(x):
+        k = key(x)
+        try:
+            depth = table[k]
+        except Exception:
+            depth = 0
+        return ripples(x) - depth
+
+    return f
+
+
+@pytest.mark.parametrize(
+    "f",
+    [asks_for_identity, asks_for_a_type]
+    + [looking_up(table, lambda x: 1 if is_in_well(x) else 0) for table in ([0, 5], {1: 5})],
+)
+def test_a_joined_number_does_not_pass_for_a_plain_one(f):
+    assert_agrees(f, size=1, points=[[0.3217]])
+
+
+def test_a_handler_does_not_hide_that_a_key_depends_on_x():
+    with pytest.raises(eo.InputError, match="index or a key"):
+        trace(looking_up({3217: 5}, lambda x: round(1e4 * x[0])), ["x"], as_vector=True)
