@@ -33,10 +33,16 @@ _SHRINK_RATIO = 8
 
 
 class _LevelSearch(FitSearch):
-    """Keeps every point whose sum of squares is at most a fixed level. One that is well below it is only noted."""
+    """Keeps every point whose sum of squares is at most a fixed level. One that is well below it is only noted.
 
-    def __init__(self, residuals: Residuals, box: Array, level: float, start: Array) -> None:
+    At those points f is at least the sum plus `offset`. `order` has the places of the parameters in the problem.
+    """
+
+    def __init__(
+        self, residuals: Residuals, box: Array, level: float, start: Array, offset: Fraction, order: list[int]
+    ) -> None:
         super().__init__(residuals, box, box)
+        self.offset, self.order = offset, order
         self.least, self.lowest = level, start
         residuals.evaluate(start)
         super()._adopt(level, start)
@@ -56,7 +62,7 @@ class SurrogateFit:
         self._fit, self._places, self._rows, self._box = fit, places, rows, box
         self._goal, self._solve = goal, solve
         self._search: _LevelSearch | None = None
-        self._upper, self._offset, self._order, self._work = math.inf, Fraction(0), places, 0
+        self._upper, self._work = math.inf, 0
         self.lower, self.is_over = -math.inf, False
         self.point: Array | None = None
 
@@ -64,7 +70,10 @@ class SurrogateFit:
         """As in `Member`. If a point well below the level leads to no better incumbent, the gap can't be closed."""
         gap = allowed_gap(self._goal, upper) / 2
         if upper < self._upper - gap / 2:
-            self._upper, self._search, self.point = upper, self._start(upper, incumbent, budget), None
+            if (fresh := self._start(upper, incumbent, budget)) is None:
+                self.is_over, self.point = True, None  # The boxes of the last search still go with `lower`.
+                return
+            self._upper, self._search, self.point = upper, fresh, None
         if (search := self._search) is None or self.point is not None:
             self.is_over, self.point = True, None
             return
@@ -75,10 +84,10 @@ class SurrogateFit:
         except WorkSpent:
             budget.check()
         self._work += share.work
-        self.lower = max(self.lower, float_below(Fraction(search.lower) + self._offset))
+        self.lower = max(self.lower, float_below(Fraction(search.lower) + search.offset))
         if search.least < search.upper - gap:
             self.point = incumbent.copy()
-            self.point[self._order] = search.lowest
+            self.point[search.order] = search.lowest
 
     def boxes(self, budget: Budget) -> Array:
         """As in `Member`. They are shrunk first, which is easier here."""
@@ -90,7 +99,7 @@ class SurrogateFit:
             )
         found = search.boxes()
         boxes = np.repeat(self._box[None], len(found), axis=0)
-        boxes[:, self._order] = found
+        boxes[:, search.order] = found
         return boxes
 
     def _start(self, upper: float, incumbent: Array, budget: Budget) -> _LevelSearch | None:
@@ -98,17 +107,17 @@ class SurrogateFit:
         values = [FloatFunction(row.model, fit.variables)(point) for row in self._rows]
         if (found := quadratic_minorant(self._rows, values, upper, budget, self._solve)) is None:
             return None
-        squares, self._offset = found
+        squares, offset = found
         table = read_table(fit.with_objective(squares), budget)
         if table is None or table.offset or (program := compile_table(table, len(point), budget)) is None:
             return None
-        self._order = [self._places[place] for place in program.order]
-        residuals, box = Residuals(program), np.ascontiguousarray(self._box[self._order].T)
-        start = np.clip(incumbent[self._order], *box)
+        order = [self._places[place] for place in program.order]
+        residuals, box = Residuals(program), np.ascontiguousarray(self._box[order].T)
+        start = np.clip(incumbent[order], *box)
         budget.extend(residuals.load(start))
         # Where f is at most the upper bound, the sum of squares is at most this.
-        level = float_above(Fraction(upper) - self._offset)
-        return _LevelSearch(residuals, box, level, start) if 0 < level < math.inf else None
+        level = float_above(Fraction(upper) - offset)
+        return _LevelSearch(residuals, box, level, start, offset, order) if 0 < level < math.inf else None
 
 
 def surrogate_fit(

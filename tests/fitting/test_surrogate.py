@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from exactopt.dispatch import engines
+from exactopt.fitting import surrogate
 from exactopt.fitting.minorants import Row, quadratic_minorant
 from exactopt.fitting.surrogate import surrogate_fit
 from exactopt.model.budget import Budget
@@ -88,3 +89,38 @@ def test_a_constraint_that_binds_ends_the_member_with_a_true_bound():
     assert member.lower < upper / 2
     member.step(upper, point, Budget())
     assert member.is_over
+
+
+def member_at_the_best_fit():
+    from scipy.optimize import least_squares
+
+    problem = read_problem(" + ".join(f"({m} - {y})^2" for m, y in zip(MODELS, DATA, strict=True)), BOUNDS, "a >= b")
+    t, box = np.array(TIMES), np.array([(0.5, 2), (-1, 0), (0.05, 0.2), (0.3, 0.9)])
+    best = least_squares(lambda x: x[0] * np.exp(-x[2] * t) + x[1] * np.exp(-x[3] * t) - DATA, [1, -0.5, 0.1, 0.5])
+    member = surrogate_fit(problem, problem, box, Goal(6, Fraction(0)), engines.solve, Budget())
+    member.step(2.2 * best.cost, best.x, Budget())
+    return member, 2 * best.cost * (1 + 1e-9), best.x
+
+
+def test_the_boxes_outlast_a_failure_to_make_a_new_sum_of_squares(monkeypatch):
+    member, upper, point = member_at_the_best_fit()
+    monkeypatch.setattr(surrogate, "quadratic_minorant", lambda *_: None)
+    member.step(upper, point, Budget())
+    assert member.is_over and member.lower <= upper
+    boxes = member.boxes(Budget())
+    assert ((boxes[..., 0] <= point) & (point <= boxes[..., 1])).all(axis=1).any()
+
+
+def test_a_stop_does_not_pair_a_search_with_the_offset_of_the_next(monkeypatch):
+    member, upper, point = member_at_the_best_fit()
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(surrogate, "quadratic_minorant", lambda *_: (var("a") ** 2, Fraction(1)))
+    monkeypatch.setattr(surrogate, "read_table", stop)
+    with pytest.raises(KeyboardInterrupt):
+        member.step(upper, point, Budget())
+    member.point = None
+    member.step(1.1 * upper, point, Budget())
+    assert member.lower <= upper
