@@ -100,15 +100,15 @@ class IntegerSolver:
             self._before_kernel()
             from exactopt.integer.tree import Tree
 
-            tree = Tree(self.problem, self._goal, budget)
+            tree, taken = Tree(self.problem, self._goal, budget), self._taken
             if budget.checkpoint is not None:
                 key = f"integers {fingerprint(self.problem)}"
                 if (saved := budget.checkpoint.get(key)) is not None:
-                    self._taken = tree.restore(saved)
+                    taken = tree.restore(saved)
                     self._upper, self._witness = tree.upper, tree.witness
                 budget.checkpoint.follow(key, self._snapshot)
                 self._before_listing = partial(budget.checkpoint.release, key)
-            self._tree = tree
+            self._tree, self._taken = tree, taken  # Assignments without a tree would pass for all that there are.
         tree, boxes = self._tree, _FIRST_BOXES
         while self._upper > -math.inf:
             started = budget.work
@@ -128,7 +128,8 @@ class IntegerSolver:
         """The tree, and each assignment that may win, which a later run solves again."""
         if self._tree is None or self._tails.has_limits or self._tree.upper > self._upper:
             return None
-        return self._tree.snapshot({item: self._bound_of(item) for item in self._contenders()})
+        # One that only approaches the upper bound may have left the tree with higher boxes alone.
+        return self._tree.snapshot({item: min(self._bound_of(item), self._upper) for item in self._contenders()})
 
     def _bound_of(self, assignment: Assignment) -> Extended:
         known = self._assignments.outcomes.get(assignment)

@@ -13,14 +13,19 @@ from pathlib import Path
 import pytest
 
 import exactopt as eo
+from exactopt.dispatch import engines
 from exactopt.formats import checkpoints
+from exactopt.integer import engine as integer_engine
 from exactopt.integer import tree
 from exactopt.integer.engine import IntegerSolver
 from exactopt.model import checkpoint
+from exactopt.model.budget import Budget
+from exactopt.model.problem import Goal
 from exactopt.multivariate import engine
 from exactopt.multivariate.decomposition.cells import DynamicProgram
 from exactopt.multivariate.runner.node_queue import NodeQueue
 from exactopt.multivariate.runner.parallel import Coordinator
+from exactopt.readers.problem import read_problem
 
 # No term can be bounded apart from the others, so it takes some ten thousand boxes.
 F = "sin(3*a*b + c) + cos(2*b*c - d) + sin(c*d + 2*a) + cos(3*a*d - b) + sin(a*c + b*d) + sin(a*b*c*d)/2"
@@ -126,6 +131,39 @@ def test_an_assignment_that_has_left_the_tree_is_saved(tmp_path, monkeypatch):
     monkeypatch.setattr(IntegerSolver, "_list_minimisers", take)
     again = solve()
     assert again.lower <= 0 <= again.upper and again.attained is False
+
+
+def test_an_assignment_is_saved_though_its_boxes_were_all_above_its_infimum(monkeypatch):
+    """At n = 3 the infimum 0 is only approached, so a tree whose upper bound is 0 keeps no box near it."""
+    monkeypatch.setattr(tree, "MIN_SAVED_BOXES", 0)
+    problem = read_problem("1/x + (n - 3)^2", {"x": "[1, oo)", "n": (-99, 99)}).with_integers(["n"])
+    goal, budget = Goal.for_dimension(2), Budget()
+    first, second = (IntegerSolver(problem, engines.solve, lambda _, found: found, lambda: None) for _ in range(2))
+    first._tree, first._report = tree.Tree(problem, goal, budget), lambda *_: None
+    first._finish((3,), goal, budget)
+    first._take(first._tree, {(3,): 0.5})
+    first._tree._replace(first._tree.rows()[:0])
+    saved = {f"integers {checkpoint.fingerprint(problem)}": first._snapshot()}
+    monkeypatch.setattr(Budget, "checkpoint", checkpoint.Checkpoint(saved, lambda _: None))
+    outcome = second.solve(goal, budget, lambda *_: None)
+    assert outcome.lower <= 0 <= outcome.upper and outcome.attained is False
+
+
+def test_a_stop_just_after_the_tree_is_restored_loses_no_region(tmp_path, monkeypatch, boxes):
+    solve = partial(eo.minimize, _WAVES, [(-7, 7)] * 4, integrality=["a", "b"], checkpoint=tmp_path / "run")
+    boxes.limit = 1000
+    assert solve().status == "incomplete"
+    restore, join, seen = tree.Tree.restore, integer_engine.join, []
+
+    def stop(_, key, source):
+        if key.startswith("integers"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tree.Tree, "restore", lambda *args: restore(*args) | {(0, 0): -math.inf})
+    monkeypatch.setattr(checkpoint.Checkpoint, "follow", stop)
+    monkeypatch.setattr(integer_engine, "join", lambda *args: seen.append(join(*args)) or seen[-1])
+    solve()
+    assert [region.box for region in seen[0].regions] == [((-7, 7),) * 4]
 
 
 def test_dynamic_programming_goes_on_from_its_cells(tmp_path, monkeypatch):
