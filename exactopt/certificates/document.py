@@ -297,7 +297,9 @@ class Prover:
             return inference.steps, levels[0]
         search = (IntegerProofSearch if task.integers else ProofSearch)(self.contacts(levels[0]), max_boxes)
         search.records, search.doubts = self.records, self.doubts
-        if max_boxes == math.inf:
+        if (
+            max_boxes == math.inf or exact(self.outcome.lower) > levels[-1]
+        ):  # It is costly, so the claim should be true.
             search.by_parts = _by_parts
         try:
             steps, slack = search.prove(task, slacks)

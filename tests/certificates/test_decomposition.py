@@ -135,6 +135,11 @@ def test_a_long_chain_is_checked():
     assert any(len(step.get("parts", ())) == 12 for step in result.certificate()["proof"]["steps"])
 
 
+def test_prove_checks_a_long_chain():
+    proof = eo.prove(chain(WAVE, 8) + " > -6.7", [(-3, 3)] * 8, time_limit=None)
+    assert proof.holds and proof.checked
+
+
 @pytest.mark.parametrize("size", [1, 2])
 def test_an_envelope_lies_in_its_corridor(size):
     names, axes = ["x", "y"][:size], [np.linspace(-2, 3, 60), np.linspace(0, 1, 20)][:size]

@@ -19,7 +19,7 @@ _MAX_PLACES = 6
 
 
 def by_messages(task: Task, bags: list[Bag], points: list[Array]) -> list[Step] | None:
-    """Steps, if the messages are found. The points are minimisers, the best first.
+    """Steps, if the messages are found. The points are the best that are known, and the first is the best.
 
     Linear messages are tried first. Where a bag's claim turns out false, the next attempt has a finer grid.
     """
@@ -51,14 +51,14 @@ def by_messages(task: Task, bags: list[Bag], points: list[Array]) -> list[Step] 
         vars(task.graph).update(vars(trial.graph))
         return [*steps, RANGE]
 
-    if grid.is_refuted():
+    if not (room := min(room, grid.least_sum())) > 0:
         return None
     if steps := attempt(_tangents(grid, points[0], room), _ATTEMPTS[-1][1]):
         return steps
     grid.refine(room)
     for loss, max_boxes in _ATTEMPTS:
         grid.refine(room)
-        if grid.is_refuted():
+        if not (room := min(room, grid.least_sum())) > 0:
             break
         if steps := attempt(grid.messages(room, loss), max_boxes):
             return steps

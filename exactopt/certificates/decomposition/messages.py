@@ -160,12 +160,12 @@ class Grid:
         plane = sum(self._spread(self.axes[i] * slopes[i], (i,), variables) for i in variables)
         return float((self.tables[k] + plane).min())
 
-    def is_refuted(self) -> bool:
-        """Whether the form is negative at some point of the grid, as a Lagrangian is if there is a duality gap."""
+    def least_sum(self) -> float:
+        """The least value of the form on the grid. That of a Lagrangian is negative if there is a duality gap."""
         sent = dict[int, Array]()
         for k, bag in enumerate(self.bags):
             sent[k] = self._total(k, sent).min(bag.variables.index(bag.own))
-        return bool(sent[k] + float(self.task.form.get(0, 0)) < 0)
+        return float(sent[k] + float(self.task.form.get(0, 0)))
 
     def _upward(self) -> dict[int, Array]:
         """For each bag, the least sum of the terms on its side."""
