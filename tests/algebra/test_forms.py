@@ -1,5 +1,7 @@
 import contextlib
 import random
+import subprocess
+import sys
 from fractions import Fraction
 
 import pytest
@@ -65,3 +67,14 @@ def test_what_holds_only_in_part_is_no_identity(text):
 def test_close_is_not_equal():
     assert sign(form_of(parse("exp(pi*sqrt(163)) - 262537412640768744"), forms.ZERO)) == -1
     assert sign(form_of(parse("cos(1e-200) - 1"), forms.ZERO)) == -1
+
+
+def test_an_atom_with_a_rational_order_dies_silently_at_exit():
+    script = (
+        "from flint import fmpq\n"
+        "from exactopt.algebra.normal_form import forms\n"
+        "kept = forms.atom('besselj', forms.ONE, extra=(fmpq(1, 3),))\n"
+        "assert kept is forms.atom('besselj', forms.ONE, extra=(fmpq(2, 6),))\n"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert not done.stderr

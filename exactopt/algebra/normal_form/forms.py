@@ -110,13 +110,14 @@ class Atom:
 
 
 _serials = itertools.count()
-_atoms: weakref.WeakValueDictionary[tuple[Any, ...], Atom] = weakref.WeakValueDictionary()
+_atoms: weakref.WeakValueDictionary[frozenset[Any], Atom] = weakref.WeakValueDictionary()
 _atoms_lock = threading.RLock()
 
 
 def atom(kind: str, *args: Form, extra: Any = ()) -> Atom:
     """The one atom with these parts."""
-    key = (kind, args, extra)
+    # A frozenset keeps its hash. An atom may die while Python exits, when an fmpq can't be hashed.
+    key = frozenset([(kind, args, extra)])
     with _atoms_lock:
         found = _atoms.get(key)
         if found is None:
