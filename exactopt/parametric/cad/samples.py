@@ -216,7 +216,8 @@ class SamplePoint:
 def _isolated(factor: Powers, budget: Budget) -> list[Root]:
     """The real roots of an irreducible polynomial. Arb isolates those of a short one faster, but can't be stopped."""
     if factor.degree == 1:
-        return [Root(factor, fmpq(), fmpq())]
+        value = fmpq(-factor.raw[0], factor.raw[1])
+        return [Root(factor, value, value)]
     if factor.degree > _MAX_QUICK_DEGREE or factor.height > _MAX_QUICK_HEIGHT:
         return [Root(factor, *root.bracket) for root in isolate(factor, None, None, budget)]
     with precision(_QUICK_BITS):
