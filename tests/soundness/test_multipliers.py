@@ -19,6 +19,8 @@ _STRUCTURES = {
         dict.fromkeys("abcd", "[0, 2]"),
         ["a + c == 1"],
     ),
+    "far faces": ("a^3 + 2*b^3 - 3*a*b^2", dict.fromkeys("ab", "[0, 2]"), []),
+    "collapse": ("log(1 + 1/b) - log(1 + exp(-((a - 1)/b)^2)/b) + 0*a*atan(HEAD)", {"a": "[0, 2]", "b": "[0, 1]"}, []),
     "flow": ("a*b/c - 1 + 0*atan(HEAD)*d", dict.fromkeys("abcd", "[0, 9]"), ["a*b*d >= 9*c", "a + c >= 2"]),
     "losses": (_RESIDUALS, dict.fromkeys("abcd", "[-1, 2]"), ["d*atan(HEAD) <= 9"]),
 }
