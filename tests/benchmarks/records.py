@@ -1,6 +1,6 @@
 """Problems with many local minima that were long open: seconds of CPU until 8 digits are proved.
 
-python -m tests.benchmarks.records [FOLDER_OF_MINIBEX_FILES] [--time-limit SECONDS]
+python -m tests.benchmarks.records [FOLDER_OF_MINIBEX_FILES] [--time-limit SECONDS] [--certify]
 
 The published values are from Vanaret, Gotteland, Durand and Alliot, "Certified global minima for a benchmark of
 difficult optimization problems". The folder may hold files of ibex-team/ibex-lib, which are then solved too.
@@ -8,13 +8,17 @@ difficult optimization problems". The folder may hold files of ibex-team/ibex-li
 
 import argparse
 import itertools
+import json
 import time
 from functools import partial
 from pathlib import Path
 
+from exactopt.certificates import certify
+from exactopt.checker import CertificateError
 from exactopt.dispatch import select
 from exactopt.formats.minibex import read_minibex
 from exactopt.model.budget import Budget
+from exactopt.model.outcome import Status
 from exactopt.model.problem import Goal
 from exactopt.readers.problem import read_problem
 
@@ -59,10 +63,20 @@ PUBLISHED = {
 }
 
 
+def _certified(problem, outcome, seconds):
+    started = time.process_time()
+    try:
+        finding = f"a certificate of {len(json.dumps(certify(problem, outcome, 'min', seconds))) // 1000:,} kB"
+    except CertificateError as error:
+        finding = str(error)
+    return f"{finding}: {time.process_time() - started:.2f}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--time-limit", type=float, default=60)
+    parser.add_argument("--certify", action="store_true", help="also time the making and checking of a certificate")
     options = parser.parse_args()
     rows = [(f"{make.__name__} {size}", partial(make, size), best) for (make, size), best in PUBLISHED.items()]
     for path in sorted(options.folder.rglob("*.bch")) if options.folder else []:
@@ -74,6 +88,8 @@ def main():
         found = select.solve(problem, Goal.for_dimension(len(problem.variables)), Budget(options.time_limit))
         ends = f"{float(found.lower):<20.13g}{float(found.upper):<20.13g}"
         print(f"{name:18}{found.status:12}{ends}{best:20}{found.count!s:7}{time.process_time() - started:.2f}")
+        if options.certify and found.status == Status.SOLVED:
+            print(f"{'':18}{_certified(problem, found, options.time_limit)}")
 
 
 if __name__ == "__main__":

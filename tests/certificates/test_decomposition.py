@@ -39,6 +39,7 @@ def each(term, size, sign=" + "):
 PROBLEMS = {
     "chain": (chain(WAVE, 4), 4, (-2, 2), [], "sum"),
     "star": (links("sin(A + 2*B) + B/9", [(0, 1), (0, 2), (0, 3)]), 4, (-2, 2), [], "sum"),
+    "ring": (links("sin(A + 2*B) + (A - 1)^2", [(0, 1), (1, 2), (2, 3), (3, 0)]), 4, (-1, 2), [], "sum"),
     "linear messages": (chain("exp(A - B) + sin(B)/9 + (A - 1)^2", 4), 4, (-1, 1), [], "sum"),
     "constrained chain": (chain("(A - B)^2 + A^4 - A", 4), 4, (-2, 2), ["x0 + x3 == 3", "x1 + x2 <= 9"], "multipliers"),
     "a wide term": (

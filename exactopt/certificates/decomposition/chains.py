@@ -56,7 +56,8 @@ def by_messages(task: Task, bags: list[Bag], points: list[Array]) -> list[Step] 
     if steps := attempt(_tangents(grid, points[0], room), _ATTEMPTS[-1][1]):
         return steps
     grid.refine(room)
-    for loss, max_boxes in _ATTEMPTS:
+    # Messages in several variables are slow to fit, and what they lack is pieces, which a finer grid does not give.
+    for loss, max_boxes in _ATTEMPTS[: 1 if any(len(bag.shared) > 1 for bag in bags) else None]:
         grid.refine(room)
         if not (room := min(room, grid.least_sum())) > 0:
             break
