@@ -6,6 +6,7 @@ Inside the package a rational is an `fmpq`. Results hold `Fraction`s, which unli
 import math
 import numbers
 import sys
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -44,11 +45,21 @@ def to_fraction(number: fmpq) -> Fraction:
     return in_lowest_terms(int(number.p), int(number.q))
 
 
-def in_lowest_terms(top: int, bottom: int) -> Fraction:
-    """top/bottom, for coprime integers with bottom > 0. The constructor would take their gcd, in quadratic time."""
+def _by_slots(top: int, bottom: int) -> Fraction:
     fraction = object.__new__(Fraction)
     fraction._numerator, fraction._denominator = top, bottom  # type: ignore[attr-defined]
     return fraction
+
+
+def _quickest_constructor(kind: Any) -> Callable[[int, int], Fraction]:
+    """`_by_slots` sets private fields, so it serves only where those two are all that a fraction holds."""
+    if set(getattr(kind, "__slots__", ())) != {"_numerator", "_denominator"}:
+        return kind
+    return _by_slots if _by_slots(-2, 3).as_integer_ratio() == (-2, 3) else kind
+
+
+in_lowest_terms = _quickest_constructor(Fraction)
+"""top/bottom, for coprime integers with bottom > 0. The constructor would take their gcd, in quadratic time."""
 
 
 def to_extended(number: Any) -> Extended:

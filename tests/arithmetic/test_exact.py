@@ -11,6 +11,7 @@ from flint import arb, fmpq
 from hypothesis import given
 from hypothesis import strategies as st
 
+from exactopt.arithmetic import exact
 from exactopt.arithmetic.exact import ball_ends, exact_text, float_above, float_below, is_less, to_fmpq, to_fraction
 from exactopt.arithmetic.interval import above, below
 from exactopt.arithmetic.precision import precision
@@ -68,3 +69,12 @@ def test_an_astronomic_end_is_rounded_outwards(sign, exponent):
 def test_the_order_of_fractions_and_floats():
     numbers = [-math.inf, Fraction(-(10**400)), -0.5, Fraction(-1, 3), 0, Fraction(1, 3), math.inf, math.nan]
     assert all(is_less(a, b) == (a < b) for a in numbers for b in numbers)
+
+
+def test_private_fields_are_set_only_in_a_fraction_that_has_just_those():
+    class Cached:
+        __slots__ = ("_denominator", "_hash", "_numerator")
+
+    assert exact._quickest_constructor(Cached) is Cached and exact._quickest_constructor(object) is object
+    made = exact.in_lowest_terms(-7, 10)
+    assert type(made) is Fraction and (made + 1, hash(made), str(made)) == (3 * TENTH, hash(-7 * TENTH), "-7/10")
