@@ -23,8 +23,10 @@ _ROUNDING = Fraction(1, 10**12)
 
 def model_in(f: Any) -> Model | None:
     """The model that `f` is or names, if any."""
-    if isinstance(f, str) and f.endswith(".nl"):  # Text may come from anyone, so it never opens a file.
-        raise InputError("text is a formula; to read an .nl file, pass its pathlib.Path, or use --file")
+    if isinstance(f, str):
+        if f.endswith(".nl"):  # Text may come from anyone, so it never opens a file.
+            raise InputError("text is a formula; to read an .nl file, pass its pathlib.Path, or use --file")
+        return None
     if not isinstance(f, os.PathLike):
         return as_model(f)
     from exactopt.formats.ampl.nl import read_nl

@@ -7,7 +7,6 @@ graph calls it, since a large problem has so many. Other short steps never do, a
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
@@ -27,14 +26,17 @@ class Check(Protocol):
 _check: ContextVar[Check | None] = ContextVar("check", default=None)
 
 
-@contextmanager
-def watched(check: Check | None) -> Iterator[None]:
+class watched:
     """Long steps in the block call `check`. `None` lifts an outer block, as around users' code."""
-    token = _check.set(check)
-    try:
-        yield
-    finally:
-        _check.reset(token)
+
+    def __init__(self, check: Check | None) -> None:
+        self._check = check
+
+    def __enter__(self) -> None:
+        self._token = _check.set(self._check)
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        _check.reset(self._token)
 
 
 def before_walk() -> None:

@@ -14,6 +14,8 @@ from flint import ctx
 
 _TURN_SECONDS = 0.02
 """How long a thread keeps the precision while another waits for it."""
+WAITING: set[int] = set()
+"""The threads that do. While it is empty, `take_turns` need not be called."""
 
 
 class _Context:
@@ -22,18 +24,17 @@ class _Context:
     def __init__(self) -> None:
         self.lock = Lock()
         self.owner: int | None = None
-        self.waiting: set[int] = set()
         self.since = 0.0
         self.callers = (ctx.prec, ctx.cap)
 
     def acquire(self) -> None:
         me = get_ident()
         if not self.lock.acquire(False):
-            self.waiting.add(me)
+            WAITING.add(me)
             try:
                 self.lock.acquire()
             finally:
-                self.waiting.discard(me)
+                WAITING.discard(me)
         self.owner, self.since, self.callers = me, time.monotonic(), (ctx.prec, ctx.cap)
 
     def release(self) -> None:
@@ -50,6 +51,7 @@ def _reset_after_fork() -> None:
     global _context
     if _context.owner != get_ident():
         _context = _Context()
+    WAITING.clear()
 
 
 if hasattr(os, "register_at_fork"):
@@ -117,6 +119,6 @@ def released() -> Iterator[None]:
 
 def take_turns() -> None:
     """Let a waiting thread run, if this one has had its turn."""
-    if _context.waiting and time.monotonic() - _context.since > _TURN_SECONDS:
+    if WAITING and time.monotonic() - _context.since > _TURN_SECONDS:
         with released():
             time.sleep(0.001)

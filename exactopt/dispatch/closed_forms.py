@@ -132,7 +132,9 @@ def with_closed_forms(problem: Problem, outcome: Outcome) -> Outcome:
     if not _is_sure(exact):
         exact = MinimiserForm(found[0], 0, exact) if is_counted else CommonValue(found, exact)
     pairs = zip(regions, found, strict=True)
-    return replace(outcome, exact=exact, regions=tuple(_filled(r, m) if is_counted or r.exact else r for r, m in pairs))
+    regions = tuple([_filled(r, m) if is_counted or r.exact else r for r, m in pairs])
+    fields: dict[str, Any] = {**vars(outcome), "exact": exact, "regions": regions}
+    return Outcome(**fields)  # `replace` takes several times as long.
 
 
 def _with_integers_fixed(problem: Problem, box: Box) -> Problem:

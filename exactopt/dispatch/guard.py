@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb, fmpz_poly
 
-from exactopt.arithmetic.exact import Extended, nearest_float
+from exactopt.arithmetic.exact import Extended, is_less, nearest_float
 from exactopt.arithmetic.interval import Interval
 from exactopt.arithmetic.precision import precision
 from exactopt.dispatch.failures import problem_text
@@ -37,7 +37,7 @@ _ROOT_SECONDS = 0.2
 
 def check_order(lower: Extended, upper: Extended, what: str = "the optimum") -> None:
     """Raise `InternalError` unless `lower <= upper`."""
-    if not lower <= upper:
+    if is_less(upper, lower) if type(lower) is type(upper) is Fraction else not lower <= upper:
         raise InternalError(f"the bounds on {what} cross: {nearest_float(lower)!r} is above {nearest_float(upper)!r}")
 
 

@@ -1,5 +1,6 @@
 """Quick enclosures of a problem's functions at single points, for the guard."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -54,10 +55,10 @@ class Probe:
         self._deadline = time.monotonic() + _MAX_SECONDS
         self._constants: Values = {}
         self._coefficients: dict[Expr, arb_poly] = {}
-        self._places = {name: place for place, name in enumerate(problem.variables)}
+        self._places = dict(zip(problem.variables, itertools.count()))
         self._nodes: list[Expr] = []
         self._cost = _POINT_COST * len(problem.variables)
-        for item in postorder(*problem.formulas):
+        for item in problem.nodes:
             if item.op == "const":
                 self._constants[item] = arb(item.value)
             elif item.op in _ARITHMETIC or item.op in _DIRECT:
@@ -126,6 +127,8 @@ class Probe:
             return arb.nan() if branch is None else values[item.args[branch]]
         if item.op == "poly":
             return self._polynomial(item, values[item.args[0]])
+        if item.op == "pow" and values[item.args[0]] > 0:
+            return values[item.args[0]] ** values[item.args[1]]
         found = enclose_node(item, [Enclosure(Interval.around(values[arg])) for arg in item.args])
         return found.values.ball() if found.values is not None and found.defined else arb.nan()
 

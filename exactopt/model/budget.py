@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 
 from exactopt.arithmetic.exact import Extended, is_less
-from exactopt.arithmetic.precision import released, take_turns
+from exactopt.arithmetic.precision import WAITING, released, take_turns
 from exactopt.model.checkpoint import CHECKPOINT, Checkpoint
 from exactopt.model.outcome import Box, StopReason
 
@@ -119,7 +119,8 @@ class Budget:
             self._heartbeat()
         if (checkpoint := CHECKPOINT.get()) is not None:
             checkpoint.save_if_due()
-        take_turns()
+        if WAITING:
+            take_turns()
 
     def report(self, lower: Extended = -math.inf, upper: Extended = math.inf, witness: Box | None = None) -> None:
         """Record proved bounds on the infimum of the whole problem, and a witness for `upper` as in `Outcome`.

@@ -59,7 +59,7 @@ def is_formula(f: Any) -> bool:
 
 def as_model(f: Any) -> Model | None:
     """The model that f is, if any."""
-    if not is_instance(f, "pyomo.core.pyomoobject", "PyomoObject"):
+    if isinstance(f, str) or not is_instance(f, "pyomo.core.pyomoobject", "PyomoObject"):
         return f if isinstance(f, Model) else None
     from exactopt.readers.from_pyomo import read_pyomo
 
@@ -88,9 +88,9 @@ def read_problem(
     f = f.as_immutable() if is_instance(f, "sympy", "MatrixBase") else f
     domain, given, originals = read_domain(bounds), as_list(constraints), []
     declared, count = [name for name, _ in domain.sides if name is not None] or None, len(domain.sides)
-    is_pair = (
-        count == 1 and declared is None and not is_instance(bounds, "scipy.optimize", "Bounds") and is_one_range(bounds)
-    )
+    is_pair = count == 1 and declared is None
+    if is_pair and not (type(bounds) is tuple and len(bounds) == 2):
+        is_pair = not is_instance(bounds, "scipy.optimize", "Bounds") and is_one_range(bounds)
     try:
         if isinstance(f, str | Stated):
             stated = (
@@ -162,7 +162,11 @@ def read_statement(
 
 def _known(given: list[Any], declared: list[str] | None) -> list[str]:
     """The variables that constraints in text introduce, if no bounds name them all."""
-    return [] if declared else [name for item in given if isinstance(item, str) for name in introduced_names(item)]
+    return (
+        []
+        if declared or not given
+        else [name for item in given if isinstance(item, str) for name in introduced_names(item)]
+    )
 
 
 def _check_sense(stated: str | None, wanted: str | None) -> None:

@@ -31,6 +31,12 @@ _MISPLACED = {
     "..": "a range belongs in the bounds",
     "=>": "write >= to compare; => joins two conditions",
 }
+_AFTER_OPERAND = frozenset({"!", "°", "^", *CLOSERS})
+"""What can make a number or a variable the start of a longer factor."""
+_ENDS_FACTOR = frozenset({"+", "-", "*", "/", ")", "end"})
+_DIGITS = {str(digit): const(digit) for digit in range(10)}
+_IN_PRODUCT = frozenset({"*", "/", "|", *OPERAND_STARTS})
+"""What can follow a factor in the same product."""
 
 
 def read_tokens(
@@ -86,7 +92,10 @@ class _Parser:
 
     def condition(self) -> Rule:
         """Comparisons joined by `and` and `or`, or a plain sum."""
-        first, value = self.next, (yield from self.comparison())
+        first = self.next
+        value = None if first.kind in ("~", "!") else (yield from self.sum())
+        if value is None or self.next.kind in RELATIONS:
+            value = yield from self.comparison(value)
         if self.next.kind not in ("&", "or", "|", "=>"):
             return value
         alternatives = [[value]]
@@ -106,13 +115,14 @@ class _Parser:
             return self.built(self.take(), build_call, "implies", [value, (yield self.condition())], False)
         return value
 
-    def comparison(self) -> Rule:
+    def comparison(self, left: Any = None) -> Rule:
+        """A chain of relations, whose `left` side may have been read."""
         first = self.next
-        if first.kind in ("~", "!"):
+        if left is None and first.kind in ("~", "!"):
             self.take()
             return self.built(first, build_call, "not", [(yield self.comparison())], False)
         links: list[Comparison] = []
-        left = yield from self.sum()
+        left = (yield from self.sum()) if left is None else left
         while self.next.kind in RELATIONS:
             sign = self.take()
             right = self.numeric((yield from self.sum()), sign)
@@ -132,11 +142,16 @@ class _Parser:
         return terms[0] if len(terms) == 1 else self.built(first, add, self.numeric(terms[0], first), *terms[1:])
 
     def product(self) -> Rule:
-        first, factors = self.next, [(yield from self.factor())]
+        first, factors = self.next, [self.monomial() or (yield from self.factor())]
         slash: tuple[Token, Token] | None = None
-        while self.next.kind in ("*", "/") or (self.starts_factor() and isinstance(factors[-1], Value)):
-            sign = self.take() if self.next.kind in ("*", "/") else self.unwritten_times()
-            start, factor = self.next, self.numeric((yield from self.factor()), sign)
+        while self.next.kind in _IN_PRODUCT:
+            if self.next.kind in ("*", "/"):
+                sign = self.take()
+            elif self.starts_factor() and isinstance(factors[-1], Value):
+                sign = self.unwritten_times()
+            else:
+                break
+            start, factor = self.next, self.monomial() or self.numeric((yield from self.factor()), sign)
             factors[0] = self.numeric(factors[0], first)
             if sign is start and slash is not None and self.dialect != "mathematica":
                 top, bottom, rest = self.between(first, slash[0]), self.between(slash[1], start), self.since(start)
@@ -145,7 +160,7 @@ class _Parser:
             if slash is None:
                 factors.append(factor)
             elif isinstance(factor, Expr) and factor.op == "const":
-                factors.append(self.built(sign, divide, ONE, factor))
+                factors.append(const(1 / factor.value) if factor is not ZERO else self.built(sign, divide, ONE, factor))
             else:
                 factors = [self.built(sign, divide, self.built(sign, multiply, *factors), factor)]
         return factors[0] if len(factors) == 1 else self.built(first, multiply, *factors)
@@ -156,7 +171,7 @@ class _Parser:
         while self.next.kind in ("+", "-"):
             is_negated ^= self.take().kind == "-"
         first = self.next
-        value = self.leaf() or (yield from self.atom())
+        value = self.leaf() or (yield from self.function(self.take()) if first.kind == "name" else self.atom())
         if self.next.kind == "!":
             value = self.built(first, complex_values.apply, "factorial", self.numeric(value, self.take()))
         if self.next.kind == "°":
@@ -168,7 +183,7 @@ class _Parser:
                     caret, "a^b^c is ambiguous: it is (a^b)^c in MATLAB and a^(b^c) elsewhere; add brackets"
                 )
             start, base = self.next, self.numeric(value, caret)
-            exponent = self.numeric((yield self.factor(is_exponent=True)), caret)
+            exponent = self.operand() or self.numeric((yield self.factor(is_exponent=True)), caret)
             if self.dialect == "latex" and exponent is var("T") and self.starts_factor():
                 raise self.error(
                     caret, "a transpose is not read; write vectors out in their entries, or \\cdot after a power"
@@ -186,6 +201,34 @@ class _Parser:
                 raise self.ambiguous(first, f"({low}^{high})*{self.since(after)}", f"{low}^({self.since(start)})")
             value = self.built(caret, self.power, base, exponent)
         return negative(self.numeric(value, sign)) if is_negated else value
+
+    def monomial(self) -> Expr | None:
+        """As `operand`, or a variable to the power of a digit where nothing that follows can join either."""
+        token, place, tokens = self.next, self.place, self.tokens
+        if token.kind != "name" or tokens[place + 1].kind != "^":
+            return self.operand()
+        digit = tokens[place + 2]
+        if (
+            token.text not in self.variables
+            or digit.kind != "number"
+            or digit.text not in _DIGITS
+            or tokens[place + 3].kind not in _ENDS_FACTOR
+        ):
+            return None
+        self.place, self.next = place + 3, tokens[place + 3]
+        return self.power(var(token.text), _DIGITS[digit.text])  # type: ignore[return-value]
+
+    def operand(self) -> Expr | None:
+        """A number or a variable that is a whole factor, if one is next. Most are, and need no rule."""
+        token = self.next
+        if token.kind != "number" and (token.kind != "name" or token.text not in self.variables):
+            return None
+        if (following := self.tokens[self.place + 1]).kind in _AFTER_OPERAND:
+            return None
+        self.place, self.next = self.place + 1, following
+        if token.kind == "name":
+            return var(token.text)
+        return _DIGITS.get(token.text) or self.built(token, _number, token.text)
 
     def leaf(self) -> Value | Condition | None:
         """A number, variable or constant, if one is next."""
@@ -229,7 +272,8 @@ class _Parser:
 
     def items(self, opener: Token, allow_commas: bool) -> Rule:
         self.groups.append(opener.kind)
-        items = [(yield self.condition())]
+        is_lone = self.next.kind != "end" and self.tokens[self.place + 1].kind == ")"
+        items = [(is_lone and self.operand()) or (yield self.condition())]
         while allow_commas and self.next.kind == ",":
             self.take()
             items.append((yield self.condition()))

@@ -41,6 +41,8 @@ _NOT_READ = {
     "fmincon": "give its function, and its bounds and constraints as text",
 }
 _CALL_WITHOUT_BRACKETS = re.compile(r"((?:a|arc)?(?:sin|cos|tan|cot)h?|ln|log|exp|sqrt)_?[0-9]\w*", re.IGNORECASE)
+_UNDOUBTED = re.compile(r"(?:[-+*/^() .0-9]|(?:sin|cos|tan|exp|log|sqrt|abs)\(|(?:[xyzt]|pi)(?![\w.]| *\())*+")
+"""Text in which no name or number has a second reading."""
 _FORTRAN_EXPONENT = re.compile(r"[dD](?:[-+][0-9]+|0+)\b")
 
 
@@ -167,6 +169,8 @@ def find_variables(
 ) -> set[str]:
     """The variables of the text. Unless `declared` lists them, they are the `known` ones and the names that mean
     nothing else."""
+    if declared is None and not known and _UNDOUBTED.fullmatch(text):
+        return {token.text for token in tokens if token.kind == "name"}.intersection(_COMMON_VARIABLES)
     places = [place for place, token in enumerate(tokens) if token.kind == "name"]
     if declared is not None:
         variables = set(declared)
@@ -246,7 +250,10 @@ def _check_spellings(text: str, tokens: list[Token], variables: set[str]) -> Non
         complaint = None
         if token.kind == "number" and not token.text.isdigit():
             complaint = _doubtful_number(token.text, variables, names)
-        elif token.kind == "name" and token.text in variables and not is_function(token.text):
+        elif token.text in variables and token.kind == "name":
+            is_bare = token.stop - token.start == len(token.text) and tokens[place + 1].kind not in CLOSERS
+            if (is_bare and not has_styles) or is_function(token.text):
+                continue
             written, kinds = text[token.start : token.stop], ""
             if tokens[place + 1].kind in CLOSERS:
                 kinds = "".join([other.kind if not other.gap else " " for other in tokens[place + 1 : place + 5]])

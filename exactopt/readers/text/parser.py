@@ -36,6 +36,7 @@ from exactopt.runtime.errors import InputError, error_at
 
 Tokens = list[Token]
 Names = Collection[str]
+_RELATION_SIGNS = frozenset("<=>")
 
 
 class Stated(NamedTuple):
@@ -107,7 +108,7 @@ def parse_problem(
     is_bounded: bool = False,
 ) -> Stated:
     """An objective or a statement, with whatever else the text says. `size` counts the bounds that have no names."""
-    if not is_statement and (tokens := plain_tokens(text, declared or known)) and not has(tokens, *RELATIONS):
+    if not is_statement and _RELATION_SIGNS.isdisjoint(text) and (tokens := plain_tokens(text, declared or known)):
         return Stated(read_tokens(Source(text), tokens, declared, known), known=tuple(dict.fromkeys(known)))
     source, tokens = tokenize(text, declared or known)
     tokens = apply_definitions(source, tokens)

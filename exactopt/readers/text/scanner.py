@@ -10,7 +10,7 @@ from exactopt.readers.text.commands import COMMANDS
 from exactopt.readers.text.latex import scan_latex
 from exactopt.readers.text.names import LOGIC_WORDS, has_run_together
 from exactopt.readers.text.sets import close_intervals
-from exactopt.readers.text.tokens import RELATIONS, Dialect, Source, Token, plain, scan
+from exactopt.readers.text.tokens import RELATIONS, Dialect, Source, Token, plain, scan, scan_plain
 from exactopt.runtime.errors import InputError, error_at
 from exactopt.runtime.input_limits import MAX_TEXT_LENGTH
 
@@ -33,11 +33,11 @@ _CALLED = frozenset({*WORDS, *TEXT_WORDS, *LOGIC_WORDS, *COMMANDS, "sum", "produ
 
 def plain_tokens(text: str, names: Collection[str]) -> list[Token]:
     """The tokens of a short formula or relation that needs no step but the grammar; none for any other text."""
-    if len(text) > _LONGEST_PLAIN or "->" in text or not _PLAIN.fullmatch(text):
+    if len(text) > _LONGEST_PLAIN or "->" in text or "*^" in text or not _PLAIN.fullmatch(text):
         return []
     if names and any(name not in names for name in _NUMBERED.findall(text)):  # x1 may be how x_1 is spelt.
         return []
-    return list(balanced(text, list(scan(text))))
+    return scan_plain(text)
 
 
 def tokenize(text: str, names: Collection[str] = ()) -> tuple[Source, list[Token]]:

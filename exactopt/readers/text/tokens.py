@@ -57,6 +57,7 @@ _TOKEN = re.compile(
     rf"|(?P<raised>[{_RAISED}]+)|(?P<vulgar>[{_VULGAR}])|(?P<end>;?\s*+\Z)|(?P<other>.))",
     re.DOTALL,
 )
+_PLAIN_TOKEN = re.compile(rf"( *)(?:({DECIMAL})|([A-Za-z]\w*)|(\*\*|==>|[=<]>|[<>=]=|=<|//|\S))")
 
 
 class Token(NamedTuple):
@@ -165,6 +166,22 @@ def scan(text: str, start: int = 0, stop: int | None = None, simple: str | None 
         else:  # The end.
             return
         previous = kind
+
+
+def scan_plain(text: str) -> list[Token]:
+    """As `scan`, for ASCII decimals, names, arithmetic, relations and round brackets. None unless those balance."""
+    tokens, stop, depth = [], 0, 0
+    for gap, number, name, sign in _PLAIN_TOKEN.findall(text):
+        word = sign or name or number
+        start = stop + len(gap)
+        stop = start + len(word)
+        if sign == "(":
+            depth += 1
+        elif sign == ")" and (depth := depth - 1) < 0:
+            break
+        kind = _SPELLINGS.get(sign, sign) if sign else "name" if name else "number"
+        tokens.append(_token((kind, word, start, stop, gap, "", False)))
+    return [] if depth else tokens
 
 
 def _long_name(name: str, start: int, stop: int, gap: str) -> Token:
