@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-
 from flint import fmpq
 
 from exactopt.algebra.cost import CostLimit
@@ -60,8 +58,10 @@ class ValueComparison:
         for value in values[:1] if self.is_decided else values:
             self._ties.recall_rational(value)
             value.enclose(bits, self.budget)
-            with contextlib.suppress(CostLimit):
+            try:
                 self._ties.find_rational(value)
+            except CostLimit:
+                continue
         self._drop_higher()
         if len(self.candidates) > 1:
             self._bound()
@@ -76,18 +76,20 @@ class ValueComparison:
         leaders = [min(finite, key=lambda value: value.ball.mid())] if finite else []
         leaders += [min(exact, key=lambda value: value.rational or 0)] if exact else []
         self.candidates = {
-            candidate: value
-            for candidate, value in self.candidates.items()
-            if not any(value.is_above(leader) for leader in leaders)
+            candidate: value for candidate, value in self.candidates.items() if not any(map(value.is_above, leaders))
         }
 
     def _bound(self) -> None:
-        if all(value.ball.is_finite() for value in self.candidates.values()):
-            ends = {candidate: value.ends() for candidate, value in self.candidates.items()}
-            self.best = min(ends, key=lambda candidate: ends[candidate][1])
+        best = lower = upper = None
+        for candidate, value in self.candidates.items():
+            if not value.ball.is_finite():
+                return
+            below, above = value.ends()
             # Values that tie lie in each other's enclosures.
-            lower = (max if self.is_decided else min)(lower for lower, _ in ends.values())
-            self.bounds = (lower, ends[self.best][1])
+            lower = below if lower is None else (max if self.is_decided else min)(lower, below)
+            if upper is None or above < upper:
+                best, upper = candidate, above
+        self.best, self.bounds = best, (lower, upper)
 
     def _report(self) -> None:
         self.derivation.bound(*self.bounds or ())
@@ -104,7 +106,7 @@ class ValueComparison:
 
     def _decide(self, bits: int) -> bool:
         first, *others = self.candidates.values()
-        self.is_decided = all(self._is_tie(first, other, bits) for other in others)
+        self.is_decided = not others or all(self._is_tie(first, other, bits) for other in others)
         return self.is_decided
 
     def _is_tie(self, first: CriticalValue, other: CriticalValue, bits: int) -> bool | None:

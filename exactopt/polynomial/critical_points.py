@@ -73,9 +73,10 @@ def is_unbounded(task: RationalProblem, budget: Budget) -> bool:
     function = task.function
     if task.trig is not None:  # A trigonometric polynomial is bounded.
         return False
-    ends = [end for segment in task.segments for end in (segment.lo, segment.hi)]
-    if any(isinstance(end, Infinity) and function.limit(end.side) == -math.inf for end in ends):
-        return True
+    for segment in task.segments:
+        for end in (segment.lo, segment.hi):
+            if isinstance(end, Infinity) and function.limit(end.side) == -math.inf:
+                return True
     if function.is_polynomial:
         return False
     afford_shift(budget, 2 * function.bottom.degree * (function.bottom.height + 300))
@@ -110,12 +111,23 @@ def find_candidates(task: RationalProblem, method: str, derivation: Derivation) 
             found.append(CandidatePoint(segment.lo))
             continue
         ends = (CandidatePoint(segment.lo, segment.lo_open), CandidatePoint(segment.hi, segment.hi_open))
-        interior = Segment(segment.lo, segment.hi, True, True)
         roots = _critical_points(task, slope, segment, method, derivation)
         found += [end for end in ends if _may_be_least(task, end.point, derivation)]
-        found += [CandidatePoint(root) for root in _distinct(roots, budget) if interior.holds(root, budget)]
+        found += [CandidatePoint(root) for root in _distinct(roots, budget) if _is_inside(root, segment, budget)]
     assert found, "a finite infimum is taken or approached somewhere"
     return found
+
+
+def _is_inside(root: Root, segment: Segment, budget: Budget) -> bool:
+    """Whether the root lies strictly between the ends. Mostly the brackets show it."""
+    lo, hi = segment.lo, segment.hi
+    if (
+        not (isinstance(lo, Infinity) or isinstance(hi, Infinity))
+        and lo.bracket[1] < root.bracket[0]
+        and root.bracket[1] < hi.bracket[0]
+    ):
+        return True
+    return compare(root, lo, budget) > 0 and compare(hi, root, budget) > 0
 
 
 def _may_be_least(task: RationalProblem, end: ExtendedReal, derivation: Derivation) -> bool:
@@ -153,17 +165,19 @@ def _critical_points(
     """A method discards by value, so it gets a rational interval inside the segment. The rest is searched in full."""
     function, budget = task.function, derivation.budget
     outer_lo, lo, hi, outer_hi = _rational_ends(segment, slope, budget)
-    derivation.spans_domain = len(task.segments) == 1 and all(
-        isinstance(end, Root) and end.rational == inner for end, inner in ((segment.lo, lo), (segment.hi, hi))
-    )
+    derivation.spans_domain = len(task.segments) == 1 and _is_at(segment.lo, lo) and _is_at(segment.hi, hi)
     if lo >= hi:
         return isolate(slope, outer_lo, outer_hi, budget)
     if method == "auto" and task.trig is not None:
         return auto.trig_candidates(function, slope, task.trig, (outer_lo, lo, hi, outer_hi), derivation)
     roots = _METHODS[method](function, slope, lo, hi, derivation)
     for a, b in ((outer_lo, lo), (hi, outer_hi)):
-        roots += isolate(slope, a, b, budget) if a < b else []
+        roots += isolate(slope, a, b, budget) if a is not b and a < b else []
     return roots
+
+
+def _is_at(end: ExtendedReal, x: fmpq) -> bool:
+    return isinstance(end, Root) and end.rational == x
 
 
 def _rational_ends(segment: Segment, slope: Powers | ChebyshevSeries, budget: Budget) -> tuple[fmpq, fmpq, fmpq, fmpq]:

@@ -15,6 +15,7 @@ from exactopt.algebra.univariate.rational_function import RationalFunction
 from exactopt.algebra.univariate.roots import Root
 from exactopt.arithmetic.exact import ball_ends
 from exactopt.arithmetic.precision import precision, working_bits
+from exactopt.arithmetic.rationals import ZERO
 from exactopt.arithmetic.recognition import suspect_rational
 from exactopt.model.budget import Budget
 from exactopt.model.coefficients import from_flint, poly_at
@@ -34,6 +35,7 @@ class CriticalValue:
         self.rational: fmpq | None = function.limit(point.side) if isinstance(point, Infinity) else None
         self.ball = arb.nan()
         self.algebraic: Root | None = None
+        self._ends: tuple[arb | None, tuple[fmpq, fmpq]] = None, (ZERO, ZERO)
 
     def enclose(self, bits: int, budget: Budget) -> None:
         """Aim at that many correct bits; cancellation may leave fewer."""
@@ -62,7 +64,11 @@ class CriticalValue:
 
     def ends(self) -> tuple[fmpq, fmpq]:
         """Rational bounds on the value, whose ball must be finite."""
-        return ball_ends(self.ball) if self.rational is None else (self.rational, self.rational)
+        if self.rational is not None:
+            return self.rational, self.rational
+        if self._ends[0] is not self.ball:
+            self._ends = self.ball, ball_ends(self.ball)
+        return self._ends[1]
 
     def is_above(self, other: CriticalValue) -> bool:
         """Whether this value is proved to be the greater."""

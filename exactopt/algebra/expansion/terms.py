@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from exactopt.model.expression import Expr, postorder
 from exactopt.runtime.input_limits import MAX_DEGREE
@@ -18,10 +18,13 @@ _MAX_EXPONENT = 64
 Factors = list[tuple[Expr, int]]
 
 
-def nodes_above(root: Expr, is_leaf: Callable[[Expr], bool]) -> list[Expr] | None:
-    """The nodes down to the leaves, each after its arguments; `None` unless all but the leaves are arithmetic."""
+def nodes_above(root: Expr, is_leaf: Callable[[Expr], bool], among: Sequence[Expr] = ()) -> list[Expr] | None:
+    """The nodes down to the leaves, each after its arguments; `None` unless all but the leaves are arithmetic.
+
+    `among` is the `postorder` of a graph that holds the root, if the caller has one.
+    """
     nodes, reached = [], {root}
-    for item in reversed(postorder(root)):
+    for item in reversed(among or postorder(root)):
         if item in reached:
             nodes.append(item)
             if not is_leaf(item):
@@ -36,10 +39,13 @@ def degree_of(nodes: list[Expr], leaves: dict[Expr, int]) -> int:
     degrees = dict(leaves)
     for item in nodes:
         if item not in leaves:
-            parts = [degrees[arg] for arg in item.args]
+            if not item.args:
+                degrees[item] = 0
+                continue
+            parts = map(degrees.__getitem__, item.args)
             factor = abs(item.value) if item.op == "powi" else item.value.degree if item.op == "poly" else 1
             # Capped, so that towers of powers stay small numbers.
-            degrees[item] = min(factor * (sum(parts) if item.op == "mul" else max(parts, default=0)), 2 * MAX_DEGREE)
+            degrees[item] = min(factor * (sum(parts) if item.op == "mul" else max(parts)), 2 * MAX_DEGREE)
     return max(degrees.values())
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_poly
@@ -11,7 +12,7 @@ from exactopt.algebra.cost import CostLimit
 from exactopt.algebra.expansion.terms import degree_of, nodes_above, polynomial_degree
 from exactopt.algebra.expansion.walk import Expander, Quotient, afford_product, dense_polynomial
 from exactopt.algebra.univariate.trigonometric import TrigPolynomial
-from exactopt.arithmetic.rationals import ZERO
+from exactopt.arithmetic.rationals import ONE, ZERO
 from exactopt.model.budget import Budget
 from exactopt.model.coefficients import rationals
 from exactopt.model.expression import PI, Expr, linear_terms, variables_of
@@ -19,6 +20,7 @@ from exactopt.runtime.errors import InputError
 from exactopt.runtime.input_limits import MAX_DEGREE
 
 _CIRCULAR = frozenset(("sin", "cos", "tan"))
+_ONE_POWER, _ONE_WAVE = fmpq_poly([1]), TrigPolynomial.of([1])
 
 
 class Harmonic(NamedTuple):
@@ -28,11 +30,14 @@ class Harmonic(NamedTuple):
     quarters: int = 0
 
 
-def rational_function(root: Expr, x: Expr, budget: Budget) -> Quotient | None:
-    """The expression in powers of the node x; `None` if it is no rational function of x, or too costly to expand."""
+def rational_function(root: Expr, x: Expr, budget: Budget, among: Sequence[Expr] = ()) -> Quotient | None:
+    """The expression in powers of the node x; `None` if it is no rational function of x, or too costly to expand.
+
+    `among` is as for `nodes_above`, here and in `trigonometric`.
+    """
     if root.op == "poly" and root.args[0] is x and root.value.basis == "power":
-        return Quotient(dense_polynomial(rationals(root.value), budget), fmpq_poly([1]))
-    nodes = nodes_above(root, lambda item: item is x)
+        return Quotient(dense_polynomial(rationals(root.value), budget), _ONE_POWER)
+    nodes = nodes_above(root, lambda item: item is x, among)
     if nodes is None:
         return None
     if degree_of(nodes, {x: 1}) > MAX_DEGREE:
@@ -49,9 +54,11 @@ def chebyshev_sum(root: Expr, x: Expr, budget: Budget) -> TrigPolynomial | None:
     return None if quotient is None else quotient.top
 
 
-def trigonometric(root: Expr, x: Expr, budget: Budget) -> tuple[Quotient, fmpq, bool] | None:
+def trigonometric(
+    root: Expr, x: Expr, budget: Budget, among: Sequence[Expr] = ()
+) -> tuple[Quotient, fmpq, bool] | None:
     """The expression as trigonometric polynomials in u = rate * x, the rate, and whether that has a factor pi."""
-    nodes = nodes_above(root, lambda item: item.op in _CIRCULAR)
+    nodes = nodes_above(root, lambda item: item.op in _CIRCULAR, among)
     if nodes is None:
         return None
     angles = {item: _angle(item.args[0], x) for item in nodes if item.op in _CIRCULAR}
@@ -69,6 +76,10 @@ def trigonometric(root: Expr, x: Expr, budget: Budget) -> tuple[Quotient, fmpq, 
 
 def _angle(argument: Expr, x: Expr) -> tuple[fmpq, bool, int] | None:
     """(r, False, q) for r*x + q*pi/2, and (r, True, q) for r*pi*x + q*pi/2."""
+    if argument is x:
+        return ONE, False, 0
+    if argument.op == "mul" and argument.args[1:] == (x,) and argument.args[0].op == "const":
+        return argument.args[0].value, False, 0
     weights, offset = linear_terms(argument)
     quarters, plain, with_pi = 2 * fmpq(weights.pop(PI, 0)), fmpq(weights.pop(x, 0)), fmpq(0)
     for term, weight in weights.items():
@@ -113,7 +124,7 @@ class _PowerExpander(_DenseExpander):
     """The walk over `fmpq_poly`. A monomial is keyed by its degree."""
 
     def __init__(self, x: Expr, budget: Budget) -> None:
-        super().__init__({x: 1}, budget)
+        super().__init__({x: 1}, budget, _ONE_POWER)
 
     def monomial(self, item: Expr) -> int | None:
         if item.op == "powi" and item.args[0] in self.leaves and item.value > 0:
@@ -131,6 +142,9 @@ class _PowerExpander(_DenseExpander):
 
 class _TrigExpander(_DenseExpander):
     """The walk over `TrigPolynomial`. A monomial is a sine or a cosine of a `Harmonic`."""
+
+    def __init__(self, leaves: dict[Expr, tuple[str, Harmonic]], budget: Budget) -> None:
+        super().__init__(leaves, budget, _ONE_WAVE)
 
     def monomial(self, item: Expr) -> tuple[str, Harmonic] | None:
         leaf = self.leaves.get(item)

@@ -35,10 +35,10 @@ class Expander:
     No leaf may be a sum or a rational multiple, since `run` takes those apart.
     """
 
-    def __init__(self, leaves: dict[Expr, Any], budget: Budget) -> None:
+    def __init__(self, leaves: dict[Expr, Any], budget: Budget, one: Any = None) -> None:
         self.leaves, self.budget = leaves, budget
         self.holes: list[Any] = []
-        self.one = self.from_monomials({}, fmpq(1))
+        self.one = self.from_monomials({}, fmpq(1)) if one is None else one
 
     def monomial(self, item: Expr) -> Any:
         """A key for a node that is one member of the basis, and otherwise `None`."""
@@ -168,11 +168,12 @@ def dense_polynomial(coefficients: Sequence[fmpq], budget: Budget) -> fmpq_poly:
 
     FLINT's constructor would rescale the whole list at each new denominator.
     """
-    denominators = {int(c.q) for c in coefficients} if len(coefficients) > _MAX_UNPRICED_LENGTH else {1}
-    if denominators == {1}:
+    if len(coefficients) <= _MAX_UNPRICED_LENGTH:
         return fmpq_poly(list(coefficients))
-    common = fmpz(1)
-    for denominator in denominators:
+    common, denominators = fmpz(1), list(map(fmpq.denom, coefficients))
+    if denominators.count(common) == len(denominators):
+        return fmpq_poly(list(coefficients))
+    for denominator in set(map(int, denominators)):
         common = common.lcm(denominator)
         size = len(coefficients) * common.bit_length()
         try:

@@ -58,7 +58,7 @@ class IntegerPolynomial:
         """The exact sign at x."""
         length = self.degree * x.height_bits()
         if length < _MAX_EXACT_SIGN_BITS and isinstance(self, Powers):
-            return sign(self.raw(x))
+            return sign(self.raw(x.p) if x.q == 1 else self.raw(x))
         bits = first = self.guard + x.height_bits()
         while True:
             with precision(bits):
@@ -102,7 +102,7 @@ class Powers(IntegerPolynomial):
 
     def at(self, x: fmpq) -> fmpq:
         """The exact value."""
-        return self.raw(x)
+        return fmpq(self.raw(x.p)) if x.q == 1 else self.raw(x)
 
     def ball(self, x: arb) -> arb:
         """An enclosure of the values on a ball."""
@@ -137,6 +137,13 @@ class Powers(IntegerPolynomial):
         """The same polynomial in the power basis."""
         return self
 
+    def chebyshev_coefficients(self, budget: Budget) -> list[fmpz]:
+        """Those of 2^n times this polynomial, which is not 0."""
+        if (length := self.degree + 1) > _MAX_MATRIX_LENGTH:
+            return self.series(budget).half.coeffs()
+        afford(budget, product_seconds(4 * length * (self.height + length)))
+        return (_chebyshev_matrix(length) * fmpz_mat(length, 1, self.raw.coeffs())).entries()
+
     def series(self, budget: Budget) -> ChebyshevSeries:
         """2^n times this polynomial."""
         size = 2 * self.degree * (self.height + self.degree)
@@ -149,7 +156,7 @@ class Powers(IntegerPolynomial):
 
 
 _W_PLUS_ONE = fmpz_poly([1, 1])
-_MAX_MATRIX_LENGTH = 64
+_MAX_MATRIX_LENGTH = 104
 """Up to this many coefficients, a product with a matrix is quicker than halving."""
 
 
@@ -160,6 +167,16 @@ def _circle_matrix(length: int) -> fmpz_mat:
     for k in range(length):
         for m in range(k + 1):
             matrix[m, k] = math.comb(2 * k, k - m) << 2 * (length - 1 - k)
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _chebyshev_matrix(length: int) -> fmpz_mat:
+    """Entry (m, k) is the coefficient of T_m in 2^n x^k, where n + 1 is the length."""
+    matrix = fmpz_mat(length, length)
+    for k in range(length):
+        for m in range(k % 2, k + 1, 2):
+            matrix[m, k] = math.comb(k, (k - m) // 2) << (length - 1 - k + (m > 0))
     return matrix
 
 
@@ -300,7 +317,7 @@ def common_factor(
 
 def centred_ball(poly: Powers | ChebyshevSeries, x: arb) -> arb:
     """The values on a ball, by the mean value theorem. Near a critical point its width is quadratic in that of x."""
-    if x.is_exact() or poly.degree < 2:
+    if poly.degree < 2 or x.is_exact():
         return poly.ball(x)
     middle = x.mid()
     return poly.ball(middle) + poly.derivative.ball(x) * (x - middle)

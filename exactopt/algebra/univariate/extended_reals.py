@@ -29,13 +29,14 @@ class UndecidedOrder(Exception):
 
 
 class EnclosedConstant:
-    """A number such as 2*pi, of which only enclosures are known."""
+    """A number such as 2*pi, of which only enclosures are known. A `bracket` that is given has `FIRST_BITS` bits."""
 
+    FIRST_BITS = 64
     rational = None
 
-    def __init__(self, expr: Expr) -> None:
-        self.expr, self._bits, self._seconds = expr, 64, 0.0
-        self.bracket = constant_ends(expr, self._bits)
+    def __init__(self, expr: Expr, bracket: tuple[fmpq, fmpq] | None = None) -> None:
+        self.expr, self._bits, self._seconds = expr, self.FIRST_BITS, 0.0
+        self.bracket = bracket or constant_ends(expr, self._bits)
 
     def ends(self, bits: int, budget: Budget = UNLIMITED) -> tuple[fmpq, fmpq]:
         """Ends that agree to that many bits, unless the number is all but 0."""
@@ -129,6 +130,8 @@ def compare(a: ExtendedReal, b: ExtendedReal, budget: Budget = UNLIMITED) -> int
 
 def sorted_points(points: list[Any], budget: Budget) -> list[Any]:
     """The points in increasing order, by exact comparison."""
+    if len(points) < 2:
+        return list(points)
     return sorted(points, key=functools.cmp_to_key(functools.partial(compare, budget=budget)))
 
 

@@ -16,7 +16,7 @@ from exactopt.arithmetic.precision import precision
 from exactopt.arithmetic.rationals import ONE, TWO, ZERO, hull, magnitude, near_middle, sign, split_point
 from exactopt.model.budget import Budget
 
-Counter = Callable[[fmpq, fmpq], int]
+Counter = Callable[[fmpq, fmpq], float]
 """0 only if the open interval has no root that matters; 1 only if it has at most one root, which is simple."""
 Splitter = Callable[[fmpq, fmpq], fmpq]
 
@@ -28,6 +28,8 @@ _MAX_CELLS = 500
 """For that try."""
 _MAX_EXACT_BITS = 200_000
 """Above this size of a shifted polynomial, Taylor's test comes before Descartes' rule."""
+_SMALL_DEGREE, _SMALL_BITS = 12, 256
+"""Up to these, Descartes' rule costs less than working out its price."""
 _MAX_CONVERTED_DEGREE = 600
 """A longer Chebyshev series is never written in powers."""
 _X_PLUS_ONE = fmpz_poly([1, 1])
@@ -72,7 +74,7 @@ def isolate(poly: Powers | ChebyshevSeries, lo: fmpq | None, hi: fmpq | None, bu
         if poly.degree > _MAX_CONVERTED_DEGREE:
             return _by_balls(poly, lo, hi, budget, math.inf)
     powers = poly.powers(budget)
-    return bisect(powers, lo, hi, lambda a, b: _count(powers, a, b, budget), budget)
+    return bisect(powers, lo, hi, lambda a, b: _count(powers, a, b, budget), budget, is_bound=True)
 
 
 def isolate_in_few_cells(poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, budget: Budget) -> list[Root] | None:
@@ -86,25 +88,40 @@ def isolate_in_few_cells(poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, bud
 
 
 def bisect(
-    poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, count: Counter, budget: Budget, split: Splitter = split_point
+    poly: Powers | ChebyshevSeries,
+    lo: fmpq,
+    hi: fmpq,
+    count: Counter,
+    budget: Budget,
+    split: Splitter = split_point,
+    *,
+    is_bound: bool = False,
 ) -> list[Root]:
-    """The roots in a closed interval, found by splitting it until `count` can tell them apart."""
+    """The roots in a closed interval, found by splitting it until `count` can tell them apart.
+
+    If `is_bound`, all roots are simple and no count is below their number. Then a part has at most the count of the
+    whole, less the roots that are seen in the other part, which spares many counts.
+    """
     sign_lo, sign_hi = poly.sign(lo), poly.sign(hi)
     found = [Root.of(x) for x, value in ((lo, sign_lo), (hi, sign_hi)) if not value]
-    pending = [(lo, hi, sign_lo, sign_hi)] if lo < hi else []
+    # The last entry bounds the length of `found` once that interval is done.
+    pending = [(lo, hi, sign_lo, sign_hi, math.inf)] if lo < hi else []
     while pending:
-        budget.check()
-        lo, hi, sign_lo, sign_hi = pending.pop()
-        roots = count(lo, hi)
+        lo, hi, sign_lo, sign_hi, most = pending.pop()
+        roots = most - len(found)
+        if roots > abs(sign_lo * sign_hi):
+            budget.check()
+            roots = min(roots, count(lo, hi))
         if roots == 1 and sign_lo and sign_hi:
             if sign_lo != sign_hi:
                 found.append(Root(poly, lo, hi, sign_hi))
         elif roots:
-            middle = split(lo, hi)
+            middle, most = split(lo, hi), len(found) + roots if is_bound else math.inf
             sign_middle = poly.sign(middle)
             if not sign_middle:
                 found.append(Root.of(middle))
-            pending += [(middle, hi, sign_middle, sign_hi), (lo, middle, sign_lo, sign_middle)]
+            pending.append((middle, hi, sign_middle, sign_hi, most))
+            pending.append((lo, middle, sign_lo, sign_middle, most - (sign_middle * sign_hi < 0)))
     return in_order(found)
 
 
@@ -120,13 +137,17 @@ def variations(values: Iterable[fmpq | int]) -> int:
     return sum(map(operator.ne, signs, signs[1:]))
 
 
-def _count(poly: Powers, lo: fmpq, hi: fmpq, budget: Budget) -> int:
-    """Exact arithmetic grows costly deep in a cluster of roots, but there a few Taylor terms say as much."""
+def _count(poly: Powers, lo: fmpq, hi: fmpq, budget: Budget) -> float:
+    """At least the number of roots inside. Exact arithmetic grows costly deep in a cluster of roots, but there a few
+    Taylor terms say as much.
+    """
     width = hi - lo
+    if poly.degree <= _SMALL_DEGREE and poly.height + lo.height_bits() + hi.height_bits() <= _SMALL_BITS:
+        return _descartes(poly.raw, lo, width)
     if (size := poly.moved_bits(lo, width)) > _MAX_EXACT_BITS:
         roots, is_informed = _taylor_count(poly, lo, hi, budget)
         if roots < 2 or is_informed:
-            return roots
+            return roots if roots < 2 else math.inf
     afford_shift(budget, 2 * size + poly.degree**2)
     return _descartes(poly.raw, lo, width)
 

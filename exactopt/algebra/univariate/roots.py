@@ -33,7 +33,7 @@ class Root:
         if poly.degree == 1 and lo is not hi and isinstance(poly, Powers):
             lo = hi = fmpq(-poly.raw[0], poly.raw[1])
         self.poly, self.bracket, self._extra_bits, self._guess = poly, (lo, hi), 0, guess
-        self._sign_above = sign_above or (lo != hi and poly.sign(hi))
+        self._sign_above = sign_above or (lo is not hi and lo != hi and poly.sign(hi))
 
     @staticmethod
     def of(value: fmpq) -> Root:
@@ -47,7 +47,12 @@ class Root:
     def rational(self) -> fmpq | None:
         """The number, if it is known to be rational."""
         lo, hi = self.bracket
-        return lo if lo == hi else None
+        return lo if lo is hi or lo == hi else None
+
+    @property
+    def is_rising(self) -> bool:
+        """False only if `poly` is known to go from + to - here."""
+        return self._sign_above >= 0
 
     def side(self, x: fmpq) -> int:
         """The sign of this number minus x. The bracket keeps what is learnt."""

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flint import arb, fmpq, fmpz
 
@@ -31,6 +31,7 @@ _MAX_CHEAP_BITS = 2e5
 """Up to this size of the Chebyshev series, the sieve runs before the distinct critical points are counted."""
 _MAX_CONVERSION_BITS = 3e6
 """Above this size of the Chebyshev series, isolation in ball arithmetic is tried first."""
+_UNIT_ENDS = (-ONE, ONE)
 _MAX_ZOOMS = 3
 """How often a part where floats can't tell is expanded again, before its roots are isolated exactly."""
 
@@ -48,7 +49,7 @@ def candidates(
         if slope.degree * (slope.degree + slope.height) > _MAX_CHEAP_BITS and search.has_few_roots():
             return search.by_isolation(lo, hi)
     # Beyond -1 and 1 a long polynomial tends to grow so fast that floats would see nothing of the middle.
-    cuts = [lo, *(cut for cut in (-ONE, ONE) if lo < cut < hi), hi]
+    cuts = [lo, *[cut for cut in _UNIT_ENDS if lo < cut < hi], hi]
     derivation.spans_domain &= len(cuts) == 2
     # A cut is an end of an outer part, where every critical point is isolated.
     found = []
@@ -96,18 +97,18 @@ class _CriticalPointSearch:
         """Sift a polynomial in the angle u, with x = middle + half * cos(u)."""
         top = self.function.top
         if isinstance(top, ChebyshevSeries):
-            middle, half, series, scale = fmpq(0), ONE, top, ONE
+            middle, half, cosines, scale = ZERO, ONE, top.half.coeffs(), ONE
         else:
             middle, half = (lo + hi) / 2, (hi - lo) / 2
             is_long = top.moved_bits(middle, half) + top.degree**2 > _MAX_CONVERSION_BITS
             if is_long and (roots := isolate_in_few_cells(self.slope, lo, hi, self.budget)) is not None:
                 return roots
-            moved = top.moved(middle, half, self.budget) if middle or half != 1 else top
-            series = moved.series(self.budget)
-            scale = top.leading * half**top.degree / series.leading
-        turns = [_arccosine((end - middle) / half) for end in (hi, lo)]
+            moved = top.moved(middle, half, self.budget) if middle or half != ONE else top
+            cosines = moved.chebyshev_coefficients(self.budget)
+            scale = top.leading * (half * HALF) ** top.degree / moved.leading
+        turns = [_arccosine(hi), _arccosine(lo)] if isinstance(top, ChebyshevSeries) else [ZERO, HALF]
         scale /= self.function.bottom.leading
-        runs, cells, points = self._sift(series.half.coeffs(), [], turns, scale, zooms == _MAX_ZOOMS)
+        runs, cells, points = self._sift(cosines, [], turns, scale, zooms == _MAX_ZOOMS)
         found = []
         for run in runs:
             # g' is 0 at the angles 0 and pi, so a convex run through either has no other critical point.
@@ -149,9 +150,7 @@ class _CriticalPointSearch:
         The two are the first and last of `turns`. If there are four, values are taken only between the inner pair.
         An angle that is given exactly is one about which the function is even, so the cell on it counts as inside.
         """
-        from exactopt.polynomial.methods.sieve import grid_points, sift
-
-        points = grid_points(len(cosines) - 1)
+        points = _sieve().grid_points(len(cosines) - 1)
         ends = [int(nearest((turn if isinstance(turn, fmpq) else turn.mid().fmpq()) * points)) for turn in turns]
         # Rounding picks the cell whose own share holds the end, up to an error that the overlap covers. The next
         # cell may reach past the end too.
@@ -159,7 +158,7 @@ class _CriticalPointSearch:
         middle = len(ends) // 2
         inside = range(ends[middle - 1] + margins[0], ends[middle] + 1 - margins[-1])
         cells = range(ends[0], ends[-1] + 1)
-        runs, lower, upper = sift(cosines, sines, cells, inside, self.budget)
+        runs, lower, upper = _sieve().sift(cosines, sines, cells, inside, self.budget)
         self.derivation.bound_part(lower * scale if is_all else None, None if upper is None else upper * scale)
         return runs, cells, points
 
@@ -177,9 +176,26 @@ class _CriticalPointSearch:
         return [Root(self.slope, lo, hi, above, guess)] if below != above else []
 
 
+@functools.cache
+def _sieve() -> Any:
+    """The module, which loads NumPy. An import statement on each call would cost a small one 2%."""
+    from exactopt.polynomial.methods import sieve
+
+    return sieve
+
+
 def _rising(roots: list[Root], slope: Powers | ChebyshevSeries) -> list[Root]:
     """The roots that can be local minimisers: there the derivative, whose sign the slope has, goes from - to +."""
-    return [root for root in roots if slope.sign(root.bracket[1]) >= 0 >= slope.sign(root.bracket[0])]
+    kept = []
+    for root in roots:
+        lo, hi = root.bracket
+        if lo == hi:
+            is_rising = slope.derivative.sign(lo) >= 0
+        else:
+            is_rising = root.is_rising if root.poly is slope else slope.sign(hi) >= 0 >= slope.sign(lo)
+        if is_rising:
+            kept.append(root)
+    return kept
 
 
 def _arccosine(x: fmpq) -> arb | fmpq:

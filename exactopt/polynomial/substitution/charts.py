@@ -78,16 +78,13 @@ class AffineChart:
 
     def __init__(self, side: Range, budget: Budget, scale: fmpq = ONE, offset: fmpq = ZERO) -> None:
         self._scale, self._offset = scale, offset
+        self._is_plain = scale == ONE and not offset
         self._ends: dict[ExtendedReal, Expr] = {}
-        direction = 1 if scale > 0 else -1
+        self._direction = direction = 1 if self._is_plain or scale > 0 else -1
         lo = self._image(side.lo, -direction, budget)
         hi = lo if side.is_point else self._image(side.hi, direction, budget)
         ends = [(lo, side.lo_open or side.lo is None), (hi, side.hi_open or side.hi is None)][::direction]
         self.segments: tuple[Segment, ...] = (Segment(ends[0][0], ends[1][0], ends[0][1], ends[1][1]),)
-
-    @property
-    def _is_plain(self) -> bool:
-        return self._scale == 1 and not self._offset
 
     def _image(self, end: Expr | None, side: int, budget: Budget) -> ExtendedReal:
         if end is None:
@@ -100,7 +97,7 @@ class AffineChart:
         return self._ends.get(point)
 
     def places(self, points: list[ExtendedReal], budget: Budget, some: bool = False) -> list[Place] | None:
-        return [self._place(point) for point in sorted_points(points, budget)[:: 1 if self._scale > 0 else -1]]
+        return [self._place(point) for point in sorted_points(points, budget)[:: self._direction]]
 
     def _place(self, point: Any) -> Place:
         if point in self._ends:

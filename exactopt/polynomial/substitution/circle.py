@@ -22,9 +22,10 @@ from exactopt.algebra.univariate.extended_reals import (
     sorted_points,
 )
 from exactopt.algebra.univariate.roots import Root
+from exactopt.arithmetic.exact import ball_ends
 from exactopt.arithmetic.precision import precision
 from exactopt.model.budget import Budget
-from exactopt.model.expression import ONE, PI, ZERO, Expr, add, call, linear_terms
+from exactopt.model.expression import ONE, PI, ZERO, Expr, add, call, const, linear_terms
 from exactopt.model.problem import Range
 from exactopt.polynomial.angles import AngleScale
 from exactopt.polynomial.exact_numbers import ExactAngle
@@ -33,6 +34,7 @@ from exactopt.runtime.errors import InputError
 
 MAX_PLACES = 20_000
 """More minimisers than this are not listed."""
+_GUARD_BITS = 32
 
 
 class _End(NamedTuple):
@@ -61,6 +63,7 @@ class CircleChart:
                 hi, hi_open = lo + self.period, not lo_open
             else:
                 lo, lo_open = hi - self.period, not hi_open
+        self._is_rational = lo.op == hi.op == "const" and not (scale.has_pi or scale.phase)
         self._lo = self._end(lo, lo_open, False, budget)
         self._hi = self._lo if side.is_point else self._end(hi, hi_open, True, budget)
         self.segments = self._segments(budget)
@@ -75,6 +78,8 @@ class CircleChart:
         return self._greatest if self._direction(branch) > 0 else self._least
 
     def _end(self, x: Expr, is_open: bool, is_last: bool, budget: Budget) -> _End:
+        if self._is_rational and (found := self._at_rational(x.value * self.scale.rate)) is not None:
+            return _End(x, *found, is_open)
         terms, offset = ({}, x.value * self.scale.rate) if x.op == "const" else linear_terms(x * self.scale.rate)
         # u = turns * pi + rest.
         if self.scale.has_pi:
@@ -99,6 +104,18 @@ class CircleChart:
         turns -= 2 * ((turns + 1) / 2).floor()
         t = call("cos", PI * abs(turns)) if self.scale.is_even else call("tan", PI * (turns / 2))
         return _End(x, branch, point_of(t, budget), is_open)
+
+    def _at_rational(self, u: fmpq) -> tuple[int, EnclosedConstant] | None:
+        """The branch and t for a rational angle, if one evaluation in balls gives them. u and -u share a constant."""
+        with precision(EnclosedConstant.FIRST_BITS + _GUARD_BITS):
+            angle = arb(u)
+            position = angle / arb.pi() if self.scale.is_even else (angle / arb.pi() + 1) / 2
+            t = angle.cos() if self.scale.is_even else (angle / 2).tan()
+            branch = None if position.contains_integer() else position.floor().unique_fmpz()
+        if branch is None or not u or not t.is_finite() or t.rel_accuracy_bits() < EnclosedConstant.FIRST_BITS:
+            return None
+        expr = call("cos", const(abs(u))) if self.scale.is_even else call("tan", const(abs(u) / 2))
+        return int(branch), EnclosedConstant(expr if self.scale.is_even or u > 0 else -expr, ball_ends(t))
 
     def _transcendental(self, terms: dict[Expr, fmpq], turns: fmpq) -> Expr:
         """t, made of a constant that is the same for u, -u and u + pi/2, so that ties between the ends show."""

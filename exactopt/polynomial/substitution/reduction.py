@@ -16,7 +16,7 @@ from exactopt.algebra.univariate.extended_reals import Infinity, Segment
 from exactopt.algebra.univariate.rational_function import RationalFunction
 from exactopt.algebra.univariate.trigonometric import TrigPolynomial
 from exactopt.model.budget import Budget
-from exactopt.model.expression import PI, Expr, linear_terms, postorder, substitute, var
+from exactopt.model.expression import PI, Expr, linear_terms, substitute, var
 from exactopt.model.printing import brief_text
 from exactopt.model.problem import Problem, Range
 from exactopt.polynomial.angles import AngleScale
@@ -24,6 +24,7 @@ from exactopt.polynomial.critical_points import RationalProblem
 from exactopt.polynomial.substitution.charts import AffineChart, Chart
 from exactopt.polynomial.substitution.circle import CircleChart
 
+_RATIONAL = ARITHMETIC | {"var"}
 _MIN_RECENTRED_DEGREE = 100
 """A linear base that is raised to such a power becomes the variable."""
 _MAX_CONVERTED_DEGREE = 32
@@ -45,29 +46,27 @@ class Reduction(NamedTuple):
 def reduce_problem(problem: Problem, budget: Budget) -> Reduction | None:
     """The problem as a rational one in t; `None` if the function is of another kind, or too costly to expand."""
     root, x, side = problem.objective, var(problem.variables[0]), problem.ranges[0]
-    nodes = postorder(root)
-    operations = {item.op for item in nodes}
+    nodes, operations = problem.nodes, problem.operations
     if not operations.isdisjoint(("sin", "cos", "tan")):
-        found = trigonometric(root, x, budget)
+        found = trigonometric(root, x, budget, nodes)
         return None if found is None else _on_circle(*found, x, side, budget)
-    if not operations <= ARITHMETIC | {"var"}:
+    if not operations <= _RATIONAL:
         return None
     sums = [item for item in nodes if item.op == "poly" and item.value.basis == "chebyshev"]
-    longest = max(sums, key=lambda item: item.value.degree, default=None)
-    if longest is not None and longest.value.degree > _MAX_CONVERTED_DEGREE:
+    if sums and (longest := max(sums, key=_order)).value.degree > _MAX_CONVERTED_DEGREE:
         reduction = _as_series(root, longest.args[0], x, side, budget)
         if reduction is not None:
             return reduction
     bases = {item.args[0] for item in nodes if item.op in ("powi", "poly") and _order(item) >= _MIN_RECENTRED_DEGREE}
     # (x - 1)^1000 + x is short in t = x - 1.
     base = bases.pop() if len(bases) == 1 else x
-    scale, offset = _linear(base, x) or (fmpq(1), fmpq(0))
-    is_moved = scale != 1 or offset != 0
-    quotient = rational_function(_moved(root, base, x, scale, offset) if is_moved else root, x, budget)
-    if quotient is None:
+    if base is x or (line := _linear(base, x)) is None or line == (1, 0):
+        quotient = rational_function(root, x, budget, nodes)
+        return quotient and _in_powers(quotient, AffineChart(side, budget), budget)
+    if (quotient := rational_function(_moved(root, base, x, *line), x, budget)) is None:
         return None
-    reduction = _in_powers(quotient, AffineChart(side, budget, scale, offset), budget)
-    return reduction._replace(substitution=lambda: brief_text(base)) if is_moved else reduction
+    reduction = _in_powers(quotient, AffineChart(side, budget, *line), budget)
+    return reduction._replace(substitution=lambda: brief_text(base))
 
 
 def _order(item: Expr) -> int:
@@ -106,9 +105,9 @@ def _series_ratio(trig: TrigPolynomial, budget: Budget) -> RationalFunction:
 
 
 def _in_powers(quotient: Quotient, chart: Chart, budget: Budget) -> Reduction:
-    if any(hole.is_zero() for hole in quotient.holes):
+    if any(map(fmpq_poly.is_zero, quotient.holes)):
         return Reduction(None, chart)
-    holes = tuple(Powers.of(hole) for hole in quotient.holes)
+    holes = tuple(map(Powers.of, quotient.holes))
     return Reduction(
         RationalProblem(RationalFunction.of(quotient.top, quotient.bottom, budget), chart.segments, holes), chart
     )
