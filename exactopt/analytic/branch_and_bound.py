@@ -16,15 +16,16 @@ from flint import arb
 
 from exactopt.algebra.normal_form.forms import ZERO, Form, Undecided
 from exactopt.analytic.discard import absolute_value, singular, smooth
+from exactopt.analytic.incumbent.candidates import LocalMinimiser
 from exactopt.analytic.incumbent.state import CellSearchState
 from exactopt.analytic.incumbent.ties import lowest_classes
 from exactopt.analytic.partition.cells import Cell
 from exactopt.analytic.partition.pieces import ROUGH_BITS, Piece
 from exactopt.analytic.partition.points import ExactPoint
 from exactopt.analytic.singularities.removable import continuation
-from exactopt.analytic.tails import periodic, quasiperiodic
+from exactopt.analytic.tails import periodic, quasiperiodic, repeats
 from exactopt.arithmetic.interval import NEG_INF, Enclosure, Interval, down
-from exactopt.arithmetic.precision import precision
+from exactopt.arithmetic.precision import is_working_at, precision
 from exactopt.runtime.errors import InputError
 
 _PERIOD_WORK = 3000
@@ -40,13 +41,18 @@ _MIN_TAIL_FAILURES = 2
 
 
 class CellSearch(CellSearchState):
-    """The state of a search, with the queue of cells that are still to be examined, least lower bound first."""
+    """The state of a search, with the queue of cells that are still to be examined, least lower bound first.
+
+    `_later` holds what follows the first period of a periodic objective, until `take_later_periods`. It is live, but
+    has no values that the first period lacks.
+    """
 
     def __init__(self, objective: Piece) -> None:
         super().__init__(objective)
         self._heap: list[tuple[arb, int, Cell]] = []
         self._held = [Cell(objective, None, None)]
         self._root = self._held[0]
+        self._later: list[Cell] = []
         self._serials = itertools.count()
         self._tails_tried: set[tuple[Piece, bool]] = set()
         self._envelopes: dict[Piece, periodic.PeriodicEnvelopes | None] = {}
@@ -62,19 +68,37 @@ class CellSearch(CellSearchState):
             self.push(self._held[0])
         self._held = []
 
+    def put_off_later_periods(self) -> None:
+        """Before the first `run`: keep only one period in the queue, if the bounds hold several."""
+        if self._heap and len(parts := repeats.after_one_period(self._heap[0][2])) > 1:
+            self._later = parts[1:]
+            self._heap[0] = (parts[0].lower, next(self._serials), parts[0])
+
+    def take_later_periods(self) -> None:
+        """Queue what was put off: if the first period has left only local minimisers, just their translates."""
+        for rest in self._later:
+            rest.lower, candidates = self.lower(), self.live_candidates()
+            spans = [item.zero.span for item in candidates if isinstance(item, LocalMinimiser)]
+            is_known = 0 < len(spans) == len(candidates) and self.live_cells() == [rest]
+            for cell in repeats.translates(rest, spans, self._root.span.lo) if is_known else [rest]:
+                self.push(cell)
+        self._later = []
+
     def dropped_cells(self) -> list[Cell]:
         """The cells on which the objective may be undefined unnoticed: cut off by value, or still waiting."""
-        return [*self.maybe_undefined, *self._held, *(cell for _, _, cell in self._heap)]
+        return [*self.maybe_undefined, *self._held, *self._later, *(cell for _, _, cell in self._heap)]
 
     def live_cells(self) -> list[Cell]:
         """The cells that may hold a global minimiser."""
         waiting = [] if self.is_exhausted else [cell for _, _, cell in self._heap]
-        return [cell for cell in (*waiting, *self._held, *self.unresolved) if not cell.lower > self.upper]
+        return [cell for cell in (*waiting, *self._held, *self._later, *self.unresolved) if not cell.lower > self.upper]
 
     def lower(self) -> arb:
         """A lower bound on the infimum, by the invariant."""
-        cells = [*self._held, *self.unresolved, *(cell for _, _, cell in self._heap[:1])]
-        return min([self.upper, *(cell.lower for cell in cells), *(item.values.lo for item in self.live_candidates())])
+        bounds = [cell.lower for cell in self._held + self.unresolved] + (
+            [self._heap[0][2].lower] if self._heap else []
+        )
+        return min([self.upper, *bounds, *[item.values.lo for item in self.live_candidates()]])
 
     @property
     def is_exhausted(self) -> bool:
@@ -164,28 +188,31 @@ class CellSearch(CellSearchState):
         self.context.work += 1
         if cell.lower > self.upper:
             return self.drop(cell)
-        bits = cell.bits
         try:
-            with precision(bits, cell.terms):
-                cell.make_room()
-                if cell.bits > bits:
-                    return [cell]
-                if (
-                    cell.germ_failures >= _MIN_TAIL_FAILURES
-                    and not cell.span.is_finite
-                    and self._is_oscillating_tail_settled(cell)
-                ):
-                    return []
-                if cell.piece.has_branches:
-                    parts = absolute_value.examine(self, cell)
-                else:
-                    parts = smooth.examine(self, cell) if cell.span.is_finite else None
-                    if parts is None and cell.germ_failures and (continued := continuation(cell.piece, cell)):
-                        cell.piece, parts = continued, [cell]
-                return singular.examine(self, cell) if parts is None else parts
+            if is_working_at(cell.bits, cell.terms):
+                return self._test(cell)
+            with precision(cell.bits, cell.terms):
+                return self._test(cell)
         except (Undecided, InputError):
             self.unresolved.append(cell)
         return []
+
+    def _test(self, cell: Cell) -> list[Cell]:
+        """As `_examine`, at the precision and order of the cell."""
+        bits = cell.bits
+        cell.make_room()
+        if cell.bits > bits:
+            return [cell]
+        is_finite = cell.span.is_finite
+        if cell.germ_failures >= _MIN_TAIL_FAILURES and not is_finite and self._is_oscillating_tail_settled(cell):
+            return []
+        if cell.piece.has_branches:
+            parts = absolute_value.examine(self, cell)
+        else:
+            parts = smooth.examine(self, cell) if is_finite else None
+            if parts is None and cell.germ_failures and (continued := continuation(cell.piece, cell)):
+                cell.piece, parts = continued, [cell]
+        return singular.examine(self, cell) if parts is None else parts
 
 
 def _minimum_over_period(piece: Piece, period: Form) -> periodic.PeriodMinimum:

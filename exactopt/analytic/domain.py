@@ -21,7 +21,7 @@ _WORK = 400
 def is_partly_undefined(search: CellSearch) -> bool:
     """True if a little work proves that the objective has no value at some point of the bounds."""
     context = search.context
-    cells = deque(cell for cell in search.dropped_cells() if not cell.is_analytic)
+    cells = deque([cell for cell in search.dropped_cells() if not cell.is_analytic])
     stop = context.work + _WORK
     try:
         while cells and not search.domain_cut and context.work < stop:

@@ -26,7 +26,7 @@ from exactopt.model.expression import Expr
 from exactopt.model.outcome import Box, Outcome, Region, Status, infeasible, unbounded
 from exactopt.model.problem import Goal, Problem, Range
 from exactopt.structure.monotone import without_monotone_outer
-from exactopt.structure.rewriting import with_plain_kinks
+from exactopt.structure.rewriting import may_hide_kinks, with_plain_kinks
 
 Report = Callable[[Extended, Extended, Box | None], None]
 
@@ -49,7 +49,9 @@ _UNRESOLVED = (
 def solve(problem: Problem, goal: Goal, budget: Budget, method: str = "auto") -> Outcome:
     """The infimum of a problem in one variable without constraints, by the method `auto` or `taylor`."""
     context = Context(problem.variables[0], goal, budget)
-    objective, bounds = context.piece(with_plain_kinks(problem.objective)), problem.ranges[0]
+    expr = with_plain_kinks(problem.objective) if may_hide_kinks(problem.nodes) else problem.objective
+    objective = context.piece(expr, problem.nodes if problem.formulas == (expr,) else ())
+    bounds = problem.ranges[0]
     period = _useful_period(objective, bounds)
     window = bounds if period is None else _window(bounds, period)
     outcome = _on_range(objective, window, budget.report)
@@ -157,10 +159,14 @@ def _run(search: CellSearch, report: Report) -> None:
     context = search.context
     met_at: int | None = None
     rounds = 0
+    search.put_off_later_periods()
     for work in _FIRST_ROUND:
         search.run(work)
-        if not search.is_exhausted:
-            _report(search, report)
+        if search.is_exhausted:
+            break
+        _report(search, report)
+    search.take_later_periods()
+    search.run(_ROUND - context.work)
     while not search.is_exhausted:
         rounds += 1
         if met_at is None:

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import math
 from bisect import bisect_left, bisect_right
+from operator import attrgetter
 
 from flint import arb
 
@@ -55,7 +56,7 @@ def sharpen(search: CellSearch, factor: int = 1) -> None:
     """Find the values of the candidates as well as the goal asks, or `factor` times as well."""
     context = search.context
     for bits in sorted({min(context.goal_bits, _SCREEN_BITS), context.goal_bits * factor}):
-        for candidate in sorted(search.live_candidates(), key=lambda item: item.values.hi):
+        for candidate in sorted(search.live_candidates(), key=attrgetter("values.hi")):
             if not candidate.values.lo > search.upper:
                 candidate.sharpen(bits, context.zero_bits * factor)
                 search.update(candidate)
@@ -111,8 +112,9 @@ def conclude(search: CellSearch, message: str) -> Outcome:
         sharpen(search, _TIE_FACTOR)
         classes = [kept for group in classes if (kept := [item for item in group if not item.values.lo > search.upper])]
     cells = search.live_cells()
-    lazy = _lazy_forms(classes, search) if not cells and not search.tails else None
-    value = _exact_value(classes[0], search) if len(classes) == 1 and lazy is None else None
+    if not cells and not search.tails and (lazy := _lazy_forms(classes, search)):
+        return _at_lone_minimiser(search, classes[0][0], lazy, message)
+    value = _exact_value(classes[0], search) if len(classes) == 1 else None
     # Then no cell that is left can go below the value of that class, although it may reach it.
     is_least = len(classes) == 1 and all(_is_at_least(cell.lower, value) for cell in cells)
     lower, upper = infimum_bounds(search)
@@ -137,10 +139,32 @@ def conclude(search: CellSearch, message: str) -> Outcome:
         lower,
         upper,
         attained,
-        (Region(regions[0].box, (lazy[1],)),) if lazy else regions,
+        regions,
         count,
-        exact=lazy[0] if lazy else _as_expr(value) if is_least else None,
+        exact=_as_expr(value) if is_least else None,
         witness=point or (witness(search) if search.best == search.upper else None),
+        domain_cut=search.domain_cut,
+        message="" if solved else message,
+    )
+
+
+def _at_lone_minimiser(
+    search: CellSearch, minimiser: Candidate, forms: tuple[LazyClosedForm, LazyClosedForm], message: str
+) -> Outcome:
+    """The outcome where one local minimiser is all that is left of the domain."""
+    with precision(search.context.max_bits):
+        lower, upper = below(minimiser.values.lo), above(search.upper)
+        box = (minimiser.known_ends(),)
+    solved = search.context.goal.is_met(lower, upper)
+    return Outcome(
+        Status.SOLVED if solved else Status.INCOMPLETE,
+        lower,
+        upper,
+        attained=True,
+        regions=(Region(box, forms[1:]),),
+        count=1,
+        exact=forms[0],
+        witness=witness(search) if search.best == search.upper else box,
         domain_cut=search.domain_cut,
         message="" if solved else message,
     )
@@ -176,14 +200,12 @@ def _lazy_forms(classes: list[list[Candidate]], search: CellSearch) -> tuple[Laz
         or minimiser.point
     ):
         return None
-    with contextlib.suppress(Undecided):
-        minimiser.zero.narrow(search.context.goal_bits)
+    minimiser.zero.try_to_narrow(search.context.goal_bits)
     with precision(START_BITS):
-        is_simple = any(
-            short_fraction(found.ball(), _SIMPLE_BITS) is not None
-            for found in (minimiser.values, minimiser.zero.bracket)
-        )
-    return None if is_simple else lazy_forms(minimiser)
+        for found in (minimiser.values, minimiser.zero.bracket):
+            if short_fraction(found.ball(), _SIMPLE_BITS) is not None:
+                return None
+    return lazy_forms(minimiser)
 
 
 def _exact_value(group: list[Candidate], search: CellSearch) -> Form | None:

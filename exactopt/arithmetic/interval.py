@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flint import arb
@@ -40,6 +41,12 @@ def magnitude(end: arb) -> int:
     """The e with 2^(e-1) <= |end| < 2^e, for an exact finite number; 0 for zero."""
     mantissa, exponent = end.man_exp()
     return mantissa.bit_length() + int(exponent)
+
+
+@lru_cache(maxsize=64)
+def power_of_two(exponent: int) -> arb:
+    """2^exponent, exactly."""
+    return arb((1, exponent))
 
 
 def below(end: arb) -> Extended:

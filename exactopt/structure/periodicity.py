@@ -21,10 +21,11 @@ from exactopt.algebra.normal_form.values import form_of
 from exactopt.arithmetic.interval import REALS
 from exactopt.arithmetic.precision import precision
 from exactopt.model.evaluation.intervals import enclose
-from exactopt.model.expression import ONE, Expr, add, mul, postorder
+from exactopt.model.expression import ONE, Expr, add, const, mul, postorder
 from exactopt.model.functions import FUNCTIONS
 from exactopt.runtime.errors import InputError
 
+_PERIODIC = frozenset(name for name, record in FUNCTIONS.items() if record.period is not None)
 _MAX_HALVINGS = 3
 """How often a period is tried at half its length. Each try needs the normal form of the whole formula."""
 
@@ -44,6 +45,15 @@ def has_waves(nodes: list[Expr]) -> bool:
     return any(_cycle(item) is not None and not item.is_constant for item in nodes)
 
 
+def is_within_waves(nodes: list[Expr]) -> bool:
+    """Whether variables occur only inside periodic functions, in the formula with these nodes in `postorder`."""
+    bare: set[Expr] = set()
+    for item in nodes:
+        if item.op == "var" or (item.op not in _PERIODIC and not bare.isdisjoint(item.args)):
+            bare.add(item)
+    return nodes[-1] not in bare
+
+
 def common_period(formulas: Sequence[Expr], x: Expr) -> Period | None:
     """The least common multiple of the periods of the functions in which x occurs, if it occurs nowhere else."""
     nodes = postorder(*formulas)
@@ -53,11 +63,16 @@ def common_period(formulas: Sequence[Expr], x: Expr) -> Period | None:
         drifts, waves = _drifts(nodes, x)
         if not waves or any(formula in drifts for formula in formulas):
             return None
-        written = [cycle / (drift * sign(_value(drift))) for cycle, drift in waves]
-        first, *others = map(_value, written)
-        ratios = [fmpq(1), *(_rational(tidy(other / first)) for other in others)]
+        (cycle, drift), *others = waves
+        written = _wavelength(cycle, drift)
+        first, ratios = _value(written), [fmpq(1)]
+        for other_cycle, other_drift in others:
+            if other_cycle is cycle and other_drift.op == drift.op == "const":
+                ratios.append(abs(drift.value / other_drift.value))
+            else:
+                ratios.append(_rational(tidy(_value(_wavelength(other_cycle, other_drift)) / first)))
         multiple = fmpq(math.lcm(*(int(r.p) for r in ratios)), math.gcd(*(int(r.q) for r in ratios)))
-        return Period(first * multiple, written[0] * multiple, multiple / min(ratios))
+        return Period(first * multiple, written * multiple, multiple / min(ratios))
     except (Undecided, InputError):  # The latter if a constant grows too long.
         return None
 
@@ -87,6 +102,10 @@ def _cycle(item: Expr) -> Expr | None:
     return None if record is None else record.period or record.quasiperiod
 
 
+def _wavelength(cycle: Expr, drift: Expr) -> Expr:
+    return cycle / (const(abs(drift.value)) if drift.op == "const" else drift * sign(_value(drift)))
+
+
 def _drifts(nodes: list[Expr], x: Expr) -> tuple[dict[Expr, Expr], list[tuple[Expr, Expr]]]:
     """The drifts that are not 0, and the pairs (P, a) that they rest on. Raises `Undecided` if a node has none."""
     drifts = {x: ONE}
@@ -105,7 +124,8 @@ def _drifts(nodes: list[Expr], x: Expr) -> tuple[dict[Expr, Expr], list[tuple[Ex
         elif item.op == "div" and item.args[1].is_constant:
             drifts[item] = inner[0] / item.args[1]
         elif item.op == "mul" and sum(not arg.is_constant for arg in item.args) == 1:
-            if _value(drift := mul(*(drifts.get(arg, arg) for arg in item.args))):
+            drift = mul(*[drifts.get(arg, arg) for arg in item.args])
+            if drift.value if drift.op == "const" else _value(drift):
                 drifts[item] = drift
         else:
             raise Undecided

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from flint import fmpq, fmpq_poly
 
 from exactopt.model.coefficients import from_flint, poly_at
 from exactopt.model.expression import Expr, add, call, const, div, linear_terms, mul, rewrite, with_args
 
+_KINKED = frozenset({"sqrt", "log", "abs", "min", "max"})
 _MIN_POWERS = 4
 """With fewer powers of a base, a polynomial in it saves nothing."""
 _MAX_DEGREE = 200
@@ -18,6 +20,11 @@ _MAX_DEGREE = 200
 def with_plain_kinks(expr: Expr) -> Expr:
     """With a single abs for what hides or repeats one: sqrt(u^2), log(u^2), |u|/|v| and max(u, -u)."""
     return rewrite(expr, _plain_kink)
+
+
+def may_hide_kinks(nodes: Sequence[Expr]) -> bool:
+    """False if `with_plain_kinks` would change nothing."""
+    return any(item.args[0].op == "powi" or item.op not in ("sqrt", "log") for item in nodes if item.op in _KINKED)
 
 
 def _plain_kink(item: Expr) -> Expr:
@@ -47,9 +54,9 @@ def _quotient(item: Expr) -> Expr:
     return div(mul(*(arg.args[0] if arg.op == "div" else arg for arg in item.args)), mul(*bottoms))
 
 
-def with_polynomials(expr: Expr, nodes: list[Expr]) -> Expr:
+def with_polynomials(expr: Expr, nodes: Sequence[Expr]) -> Expr:
     """With a sum of many powers of one base, such as x - 1, as a polynomial in it, whose series costs far less."""
-    if sum(item.op == "powi" and item.args[0].op != "var" for item in nodes) < _MIN_POWERS:
+    if len([item for item in nodes if item.op == "powi" and item.args[0].op != "var"]) < _MIN_POWERS:
         return expr
     whole_sums = {expr, *(arg for item in nodes if item.op != "add" for arg in item.args)}
     new: dict[Expr, Expr] = {}

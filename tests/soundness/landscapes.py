@@ -135,6 +135,7 @@ ANALYTIC = [
     L("beats", "sin(x) + sin(sqrt(2)*x)", R, "-2", 0),
     L("period", "exp(sin(x)) + exp(-sin(x))", R, "2", inf, "0; pi", "pi", "sin(x); cos(x)"),
     L("many periods", "exp(cos(pi*x))", "[0, 10000]", "exp(-1)", 5000, "1; 9999", "1", "cos(pi*x)"),
+    L("several periods", "exp(sin(x))", "[-2, 18]", "exp(-1)", 4, "-pi/2; 11*pi/2", "7*pi/2", "sin(x); cos(x)"),
     L("periodic tail", "where(x < 0, 1 - x, exp(cos(x)))", R, "exp(-1)", inf, "pi; 99*pi", lens="cos(x)"),
     L("sawtooth", "-frac(x)", R, "-1", 0, marks="1", lens="frac(x)"),
     L("monotone core", "exp(sin(1/x))", "(0, 1]", "exp(-1)", inf, "2/(3*pi)", lens="sin(1/x)"),

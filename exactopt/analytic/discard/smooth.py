@@ -9,7 +9,7 @@ from exactopt.analytic.discard.limits import settle_by_germs, settle_plateau
 from exactopt.analytic.incumbent.candidates import LocalMinimiser, PointValue
 from exactopt.analytic.incumbent.state import CellSearchState
 from exactopt.analytic.partition.cells import Cell
-from exactopt.analytic.partition.interval_newton import IsolatedZero
+from exactopt.analytic.partition.interval_newton import IsolatedZero, zero_near
 from exactopt.analytic.partition.points import ExactPoint
 from exactopt.analytic.partition.taylor_forms import expanded, inherited, retune
 from exactopt.analytic.singularities.breakpoints import multiple_zero, simplest_points, vanishes
@@ -38,16 +38,16 @@ _FLAT_LEVELS, _FLAT_STALLS = 8, 3
 
 def examine(state: CellSearchState, cell: Cell) -> list[Cell] | None:
     """Test a cell by its Taylor model. Returns the cells that take its place; `None` unless it is proved analytic."""
-    model = inherited(cell.piece, cell)
+    model = cell.model and inherited(cell.piece, cell)
     if model is None:
         ball = cell.span.ball()
         natural = cell.piece.series(ball, cell.terms, cell.bits)
         if natural is not None and natural[0] > state.upper:
             return []
-        if natural is not None and state.context.work <= _EASY_WORK and _is_too_wide(natural, ball, cell.terms):
-            cell.is_analytic = True
-            return [] if state.is_above(cell, down(natural[0])) else cell.halves()
-        if _cancels_far_out(state, cell, natural) and (parts := _by_far_germs(state, cell, natural)) is not None:
+        if state.context.work > _EASY_WORK:
+            if _cancels_far_out(state, cell, natural) and (parts := _by_far_germs(state, cell, natural)) is not None:
+                return parts
+        elif natural is not None and (parts := _without_model(state, cell, natural, ball)) is not None:
             return parts
         model = expanded(cell.piece, cell, ball, natural)
     return None if model is None else apply_tests(state, cell, model)
@@ -75,16 +75,21 @@ def apply_tests(state: CellSearchState, cell: Cell, model: TaylorModel) -> list[
     return [cell] if retune(cell.piece, model, cell) else cell.halves()
 
 
-def _is_too_wide(natural: arb_series, ball: arb, terms: int) -> bool:
-    """Whether a model would settle nothing: its remainder exceeds the natural enclosure, where f' and f'' may be 0."""
-    if natural[1] != _ZERO or natural[2] != _ZERO:
-        return False
-    return natural[terms - 1].abs_upper() * ball.rad() ** (terms - 1) > natural[0].rad()
+def _without_model(state: CellSearchState, cell: Cell, natural: arb_series, ball: arb) -> list[Cell] | None:
+    """The cells that take the place of one whose natural enclosures settle it, or whose model would settle nothing."""
+    cell.is_analytic, value, slope, curvature = True, natural[0], natural[1], natural[2]
+    if slope != _ZERO and slope.is_finite():  # It is monotone.
+        return _drop_to_ends(state, cell, cell.left if slope > _ZERO else cell.right)
+    if curvature != _ZERO and curvature.is_finite():
+        return _drop_to_ends(state, cell, cell.left, cell.right) if curvature < _ZERO else None
+    if not natural[cell.terms - 1].abs_upper() * ball.rad() ** (cell.terms - 1) > value.rad():
+        return None
+    return [] if state.is_above(cell, down(value)) else cell.halves()
 
 
 def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | None) -> bool:
     """Whether the cell is far from 0, and balls overestimate the piece so much that an asymptotic expansion may pay."""
-    if state.context.work <= _EASY_WORK or not (cell.span.lo > _FAR or cell.span.hi < -_FAR):
+    if not (cell.span.lo > _FAR or cell.span.hi < -_FAR):
         return False
     if (
         not state.far_failures < _MAX_FAR_FAILURES
@@ -157,10 +162,7 @@ def _convex(state: CellSearchState, cell: Cell, model: TaylorModel, curvature: I
 
 def _lowest_offset(model: TaylorModel) -> arb:
     """A guess at the minimiser of a convex model by Newton's method, as an offset within the cell."""
-    slope = model.coefficient(1)
-    curvature, t = slope.derivative(), _ZERO
-    for _ in range(_GUESS_STEPS):
-        t = (t - slope(t) / curvature(t)).mid()
+    t = zero_near(model.coefficient(1), _ZERO, _GUESS_STEPS)
     return t if abs(t) < model.offsets.rad() * _WELL_INSIDE else _ZERO
 
 

@@ -8,30 +8,32 @@ from __future__ import annotations
 
 import contextlib
 
+from flint import arb
+
 from exactopt.algebra.normal_form.equality import tidy
 from exactopt.algebra.normal_form.forms import Form, Undecided
 from exactopt.algebra.normal_form.values import form_of
 from exactopt.analytic.asymptotics.one_sided import limit_at, stationary_value
 from exactopt.analytic.partition.cells import Cell
 from exactopt.analytic.partition.interval_newton import IsolatedZero
-from exactopt.analytic.partition.pieces import ROUGH_BITS, Piece
+from exactopt.analytic.partition.pieces import Piece
 from exactopt.analytic.partition.points import ExactPoint, identify
 from exactopt.analytic.singularities.removable import ContinuedPiece
 from exactopt.arithmetic.exact import Extended
-from exactopt.arithmetic.interval import REALS, Interval, down, magnitude, up
+from exactopt.arithmetic.interval import REALS, Interval, down, power_of_two, up
 from exactopt.arithmetic.precision import precision
 
 Ends = tuple[Extended, Extended]
 _GUARD_BITS = 16
+_ZERO = arb(0)
 
 
 def is_sharp(values: Interval, bits: int, zero_bits: int) -> bool:
     """Whether an enclosure is good to `bits` bits or, if it holds 0, narrower than 2^-zero_bits."""
-    if not values.is_finite or values.lo == values.hi:
-        return values.is_finite
-    with precision(ROUGH_BITS):
-        error = magnitude((values.hi - values.lo).upper())
-    return min(magnitude(values.lo), magnitude(values.hi)) - error > bits if values.sign else error < -zero_bits
+    lo, hi = values.lo, values.hi
+    if lo > _ZERO or hi < _ZERO:
+        return (hi - lo) * power_of_two(bits) < (lo if lo > _ZERO else -hi)
+    return (hi - lo) * power_of_two(zero_bits + 1) < 1
 
 
 class PointValue:
@@ -148,12 +150,14 @@ class LocalMinimiser:
             self._value.sharpen(bits, zero_bits)
             self.values = self.values.within(self._value.values)
             return
-        with contextlib.suppress(Undecided):
-            while not is_sharp(self.values, bits, zero_bits):
-                before = self.zero.bits
+        while not is_sharp(self.values, bits, zero_bits):
+            before = self.zero.bits
+            try:
                 self.step()
                 if self._is_noisy and self.zero.bits == before and not is_sharp(self.values, bits, zero_bits):
                     self.zero.raise_precision()
+            except Undecided:
+                return
 
     def exact(self, *, thorough: bool = True) -> Form | None:
         """The value, if the minimiser can be recognised: the cell has just one point where the derivative vanishes."""
@@ -173,8 +177,7 @@ class LocalMinimiser:
         """An enclosure of the minimiser, good to that many bits if the precision allows."""
         if self._value is not None:
             return self._value.ends(bits)
-        with contextlib.suppress(Undecided):
-            self.zero.narrow(bits)
+        self.zero.try_to_narrow(bits)
         with precision(bits):
             return self.known_ends()
 

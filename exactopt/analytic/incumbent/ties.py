@@ -68,11 +68,24 @@ def _value_by_symmetry(image: Candidate, source: Candidate) -> Form:
     raise Undecided
 
 
+def _is_translate(image: LocalMinimiser, source: LocalMinimiser) -> bool:
+    """As `_is_image`, for a shift by whole periods of their one piece. That needs no normal form."""
+    if image.piece is not source.piece or (period := image.piece.plain_period) is None:
+        return False
+    with precision(image.zero.bits):
+        turns = ((image.zero.x - source.zero.x) / period + 0.5).mid().floor().unique_fmpz()
+        return (
+            turns is not None and image.zero.span.lo < source.zero.bracket.ball() + period * turns < image.zero.span.hi
+        )
+
+
 def _is_image(image: LocalMinimiser, source: LocalMinimiser) -> bool:
     """Whether a map s takes one minimiser into the cell of the other, with g(s(x)) = f(x) for their pieces.
 
     Then g' vanishes at s(minimiser), since s' does not; and the cell has only one such point.
     """
+    if _is_translate(image, source):
+        return True
     if source.piece.form is None:
         return False
     with contextlib.suppress(Undecided):

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 from flint import arb
 
 from exactopt.algebra.normal_form.forms import Undecided
 from exactopt.analytic.partition.pieces import START_BITS, Piece
 from exactopt.analytic.partition.points import ExactPoint
-from exactopt.arithmetic.interval import INF, NEG_INF, Interval, magnitude, negated
+from exactopt.arithmetic.interval import INF, NEG_INF, REALS, Interval, magnitude, negated, power_of_two
 from exactopt.arithmetic.precision import precision
 from exactopt.model.evaluation.taylor_model import TaylorModel
 
@@ -65,23 +63,26 @@ class Cell:
         self.model: tuple[Piece, TaylorModel] | None = None
         self.abs_argument: Piece | None = None
         self.depth = self.stalls = self.germ_failures = 0
-        self.span = self.inner = Interval(NEG_INF, INF)
-        self.set_bits(START_BITS)
+        self.span = self.inner = REALS
+        self.bits = START_BITS
+        if left or right:
+            self.set_bits(START_BITS)
 
     def set_bits(self, bits: int) -> None:
         """Change the precision, and enclose the exact ends anew."""
         self.bits = bits
         with precision(bits):
-            if self.left is not None:
-                end = self.left.interval()
-                self.span, self.inner = Interval(end.lo, self.span.hi), Interval(end.hi, self.inner.hi)
-            if self.right is not None:
-                end = self.right.interval()
-                self.span, self.inner = Interval(self.span.lo, end.hi), Interval(self.inner.lo, end.lo)
+            left = Interval(self.span.lo, self.inner.lo) if self.left is None else self.left.interval()
+            right = Interval(self.inner.hi, self.span.hi) if self.right is None else self.right.interval()
+        self.span, self.inner = Interval(left.lo, right.hi), Interval(left.hi, right.lo)
 
     def make_room(self) -> None:
         """Double the precision if the width is near the rounding errors. Raises `Undecided` for too extreme a cell."""
-        limit, lo, hi = self.piece.context.max_bits, self.inner.lo, self.inner.hi
+        lo, hi = self.inner.lo, self.inner.hi
+        has_room = (hi - lo) * power_of_two(self.bits - _ROOM_BITS) > abs(lo)
+        if has_room and self.span is self.inner and self.depth <= _MAX_EXTREME_DEPTH:
+            return
+        limit = self.piece.context.max_bits
         if not (lo.is_finite() and hi.is_finite()) or lo.is_zero() or hi.is_zero():
             if self.depth > _MAX_EXTREME_DEPTH and any(
                 end.is_finite() and abs(magnitude(end)) > limit for end in (lo, hi)
@@ -89,7 +90,7 @@ class Cell:
                 raise Undecided
             is_cramped = False
         else:
-            is_cramped = not (hi - lo) * _room(self.bits) > abs(lo)
+            is_cramped = not has_room
         if (self.left or self.right) and not is_cramped and self.span.is_finite:
             # An end near 0 may have no correct bit. The middle of the span must still be a point of the cell.
             is_cramped = not (hi - lo) * _MAX_SPAN_RATIO > self.span.hi - self.span.lo
@@ -119,12 +120,17 @@ class Cell:
             return _between(lo, hi, geometric=False)
         return _NEAR_ONE if hi > 2 else negated(_NEAR_ONE)
 
-    def halves(self) -> list[Cell]:
+    def halves(self, cut: arb | None = None) -> list[Cell]:
         """Bisect it. The halves overlap by a few units in the last place, so the cut lies inside both."""
-        cut = self.cut_point()
-        overlap = abs(cut) * _overlap(self.bits)
+        cut = self.cut_point() if cut is None else cut
+        overlap = abs(cut) * power_of_two(4 - self.bits)
         below, above = (cut - overlap).lower(), (cut + overlap).upper()
         return [self._part(None, above, keep_left=True), self._part(None, below, keep_left=False)]
+
+    def between(self, lo: arb, hi: arb) -> Cell:
+        """The part between two plain cuts. An end stays where the cut is not inside."""
+        part = self._part(None, lo, keep_left=False) if lo > self.inner.lo else self.copy()
+        return part._part(None, hi, keep_left=True) if hi < self.inner.hi else part
 
     def shortened(self, length: arb) -> Cell:
         """A half infinite cell, cut off at least that far from its finite end."""
@@ -145,17 +151,19 @@ class Cell:
         part = self.copy()
         part.depth += 1
         if keep_left:
-            part.right, part.span, part.inner = point, Interval(self.span.lo, end), Interval(self.inner.lo, end)
+            part.right, part.span = point, Interval(self.span.lo, end)
+            part.inner = part.span if self.span.lo is self.inner.lo else Interval(self.inner.lo, end)
         else:
-            part.left, part.span, part.inner = point, Interval(end, self.span.hi), Interval(end, self.inner.hi)
+            part.left, part.span = point, Interval(end, self.span.hi)
+            part.inner = part.span if self.span.hi is self.inner.hi else Interval(end, self.inner.hi)
         return part
 
     def copy(self) -> Cell:
         """A cell that can be changed without changing this one."""
         twin = object.__new__(Cell)
         twin.piece, twin.left, twin.right = self.piece, self.left, self.right
-        twin.span, twin.inner = self.span, self.inner
-        twin.lower, twin.bits, twin.terms, twin.is_analytic = self.lower, self.bits, self.terms, self.is_analytic
+        twin.span, twin.inner, twin.is_analytic = self.span, self.inner, self.is_analytic
+        twin.lower, twin.bits, twin.terms = self.lower, self.bits, self.terms
         twin.depth, twin.stalls, twin.germ_failures = self.depth, self.stalls, self.germ_failures
         twin.model, twin.abs_argument = self.model, self.abs_argument
         return twin
@@ -169,17 +177,7 @@ def _between(lo: arb, hi: arb, *, geometric: bool = True) -> arb:
         return (_OFF_CENTRE * 4 if lo < 1 else lo * _TWO ** (2 + magnitude(lo) // 2) * _OFF_CENTRE).mid()
     if geometric and lo.is_zero() and not _SMALL < hi < _LARGE:
         return (_OFF_CENTRE * 4 if hi > 1 else hi * _TWO ** (magnitude(hi) // 2) * _OFF_CENTRE).mid()
-    if geometric and lo > 0 and hi > lo * _MAX_LINEAR_RATIO:
+    if geometric and hi > lo * _MAX_LINEAR_RATIO and lo > _ZERO:
         return ((lo * hi).sqrt() * 2 * _OFF_CENTRE).mid()
     cut = (lo + (hi - lo) * _OFF_CENTRE).mid()
     return cut if not cut.is_zero() else (hi * _OFF_CENTRE).mid()
-
-
-@lru_cache(maxsize=16)
-def _room(bits: int) -> arb:
-    return _TWO ** (bits - _ROOM_BITS)
-
-
-@lru_cache(maxsize=16)
-def _overlap(bits: int) -> arb:
-    return _TWO ** (4 - bits)

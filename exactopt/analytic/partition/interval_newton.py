@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from flint import arb
+import contextlib
+
+from flint import arb, arb_poly
 
 from exactopt.algebra.normal_form.forms import Undecided
 from exactopt.analytic.partition.pieces import ROUGH_BITS, Piece
@@ -14,7 +16,17 @@ _LONG_BITS = 512
 _MIN_RESIDUAL_BITS = 4
 """A residual with fewer correct bits is mostly rounding error, so the precision is raised."""
 _GUARD_BITS = 32
+_AHEAD_TERMS, _AHEAD_STEPS = 7, 3
+"""The first step from a good guess goes to the zero of a Taylor polynomial that long, found by so many iterations."""
 _ZERO, _NAN = arb(0), arb.nan()
+
+
+def zero_near(polynomial: arb_poly, t: arb, steps: int) -> arb:
+    """Where so many steps of Newton's method on a polynomial lead from t. It is a guess, and may be NaN."""
+    slope = polynomial.derivative()
+    for _ in range(steps):
+        t = (t - polynomial(t) / slope(t)).mid()
+    return t
 
 
 class IsolatedZero:
@@ -35,20 +47,23 @@ class IsolatedZero:
         self.value, self.distance, self.residual = _NAN, self._width, _NAN
         self._next = self.x
         self._accuracy: float | None = None
+        self._is_guessed = False
 
     def start_at(self, guess: arb) -> None:
         """Take the first step from a guess, if that lies in the span."""
         if self.span.lo < guess < self.span.hi:
-            self._next = guess
+            self._next, self._is_guessed = guess, True
 
     def step(self) -> None:
         """Move `x` on. Then `value` is the piece at `x`, `residual` is g there, and `distance` bounds the error."""
         context = self.piece.context
         context.budget.check()
         x = self._next
-        with precision(self.bits, self.order + 2):
+        looks_ahead, self._is_guessed = self._is_guessed and self.bits <= _LONG_BITS, False
+        terms = max(_AHEAD_TERMS * looks_ahead, self.order + 2)
+        with precision(self.bits, terms):
             slope = self._slope_around(x) if self.bits > _LONG_BITS else None
-            series = self.piece.series(x, self.order + (2 if slope is None else 1), self.bits)
+            series = self.piece.series(x, terms if slope is None else terms - 1, self.bits)
             g = _NAN if series is None else series[self.order]
             if series is not None and g.is_finite():
                 self.x, self.value, self.residual = x, series[0], g
@@ -61,7 +76,13 @@ class IsolatedZero:
                     slope = series[self.order + 1] * (self.order + 1)
                 else:
                     self.bracket = self.bracket.within(Interval.around(x - g / slope))
-                self._advance(x, (g / slope).mid())
+                stride = (g / slope).mid()
+                if looks_ahead:
+                    polynomial = arb_poly(list(map(series.__getitem__, range(terms))))
+                    for _ in range(self.order):
+                        polynomial = polynomial.derivative()
+                    stride = -zero_near(polynomial, -stride, _AHEAD_STEPS)
+                self._advance(x, stride)
                 self._accuracy = self._measured()
         if not g.is_zero() and (g.rel_accuracy_bits() < _MIN_RESIDUAL_BITS or self._next == x):
             self.raise_precision()
@@ -107,6 +128,12 @@ class IsolatedZero:
         if lo > _ZERO or hi < _ZERO:
             return magnitude(lo) - error
         return (min(magnitude(self._width), 0) - error) / 2
+
+    def try_to_narrow(self, bits: int) -> None:
+        """As `narrow`, as far as the precision allows."""
+        if self.accuracy() < bits:
+            with contextlib.suppress(Undecided):
+                self.narrow(bits)
 
     def narrow(self, bits: int) -> Interval:
         """An enclosure of the zero with that `accuracy`. Raises `Undecided` if the precision runs out."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from functools import cached_property
 
 from flint import arb, arb_series
@@ -20,7 +21,7 @@ from exactopt.model.evaluation.intervals import enclose_nodes
 from exactopt.model.evaluation.series import SeriesProgram
 from exactopt.model.expression import Expr, postorder, var
 from exactopt.model.problem import Goal
-from exactopt.structure.periodicity import shortest_period
+from exactopt.structure.periodicity import common_period, is_within_waves, shortest_period
 from exactopt.structure.rewriting import with_polynomials
 
 PIECEWISE = frozenset({"abs", "sign", "floor", "min", "max", "select"})
@@ -53,27 +54,31 @@ class Context:
         self.work = 0
         self._pieces: dict[Expr, Piece] = {}
 
-    def piece(self, expr: Expr) -> Piece:
-        """The one piece of an expression, so that what is compiled or proved about it is shared."""
+    def piece(self, expr: Expr, nodes: Sequence[Expr] = ()) -> Piece:
+        """The one piece of an expression, so that what is compiled or proved about it is shared.
+
+        `nodes` is its `postorder`, if the caller has that.
+        """
         if expr not in self._pieces:
-            self._pieces[expr] = Piece(expr, self)
+            self._pieces[expr] = Piece(expr, self, nodes)
         return self._pieces[expr]
 
 
 class Piece:
     """A function of the variable: the objective with some of its branches chosen, or a subexpression."""
 
-    def __init__(self, expr: Expr, context: Context) -> None:
+    def __init__(self, expr: Expr, context: Context, nodes: Sequence[Expr] = ()) -> None:
         self.expr, self.context = expr, context
         self._may_be_constant = True
         self._negated: Piece | None = None
-        self.nodes = postorder(expr)
+        self.nodes = list(nodes) or postorder(expr)
         self.has_branches = not PIECEWISE.isdisjoint([item.op for item in self.nodes])
 
     @cached_property
     def program(self) -> SeriesProgram:
         """Its compiled Taylor arithmetic."""
-        return SeriesProgram(with_polynomials(self.expr, self.nodes), [self.context.variable])
+        expr = with_polynomials(self.expr, self.nodes)
+        return SeriesProgram(expr, [self.context.variable], nodes=self.nodes if expr is self.expr else ())
 
     def series(self, x: arb, terms: int, bits: int) -> arb_series | None:
         """The Taylor series on a ball, if it is proved analytic there."""
@@ -127,6 +132,16 @@ class Piece:
         """A T > 0 such that f(x + T) is defined exactly where f(x) is, and equal to it."""
         found = shortest_period([self.expr], var(self.context.variable))
         return None if found is None else found.length
+
+    @cached_property
+    def plain_period(self) -> arb | None:
+        """A ball around a period that shows in the formula as it is written. It is far cheaper than `period`."""
+        if not is_within_waves(self.nodes) or (found := common_period([self.expr], var(self.context.variable))) is None:
+            return None
+        with precision(START_BITS), contextlib.suppress(Undecided):
+            length = found.length.ball()
+            return length if length.is_finite() and length.rel_accuracy_bits() > START_BITS // 2 else None
+        return None
 
     def constant_value(self, sample: arb) -> Form | None:
         """Its value, if it is proved to be constant near the sample, and so as far as it stays analytic."""

@@ -17,7 +17,7 @@ from exactopt.model.evaluation.intervals import chebyshev_sum_of, enclose
 from exactopt.model.expression import Expr, postorder
 from exactopt.model.functions import FUNCTIONS
 
-_ONE = arb(1)
+_ONE, _X = arb(1), fmpq_poly([0, 1])
 _MAX_GATHERED_DEGREE = 200
 """A polynomial of higher degree is evaluated as it is written."""
 _MAX_HORNER_DEGREE = 3
@@ -35,17 +35,23 @@ class SeriesProgram:
     Products of sums are never multiplied out, since that would cancel where the written form does not.
 
     `cancelled` gives, for some quotients, how many leading terms to strike from both parts. The caller answers for the
-    meaning of that, and must not read the terms that are lost by it.
+    meaning of that, and must not read the terms that are lost by it. `nodes` is the `postorder`, if that is at hand.
     """
 
-    def __init__(self, expr: Expr, variables: Sequence[str], cancelled: Mapping[Expr, int] | None = None) -> None:
+    def __init__(
+        self,
+        expr: Expr,
+        variables: Sequence[str],
+        cancelled: Mapping[Expr, int] | None = None,
+        nodes: Sequence[Expr] = (),
+    ) -> None:
         self._size, self._cancelled = len(variables), cancelled or {}
         self._steps: list[tuple[int, Callable[..., Any], int, int | tuple[int, ...] | None]] = []
         self._constants: list[tuple[int, Expr | fmpq | fmpq_poly]] = []
         self._loaded: dict[tuple[int, int], list[Any]] = {}
         self._slots: dict[Expr, int] = {}
-        nodes = postorder(expr)
-        self._polynomials = _gather(nodes) if len(variables) == 1 else {}
+        nodes = nodes or postorder(expr)
+        self._polynomials = _gather(nodes) if len(variables) == 1 and _may_gather(nodes) else {}
         needed = {expr}
         for item in reversed(nodes):
             if item in needed and not item.is_constant and item not in self._polynomials:
@@ -73,14 +79,13 @@ class SeriesProgram:
         values = (self._loaded.get((bits, terms)) or self._load(bits, terms)).copy()
         values[: len(inputs)] = inputs
         for slot, rule, first, second in paced(self._steps):
-            u = values[first]
-            if u is None:
+            if (u := values[first]) is None:
                 continue
             if second is None:
                 values[slot] = rule(u)
-            elif not isinstance(second, int):
+            elif type(second) is tuple:
                 values[slot] = rule(u, *[values[place] for place in second])
-            elif (v := values[second]) is not None:
+            elif (v := values[second]) is not None:  # type: ignore[index]
                 values[slot] = rule(u, v)
         result = values[self._result]
         # A series that has lost terms would read as exact zeros there.
@@ -137,7 +142,7 @@ class SeriesProgram:
             return self._constant(item.value if item.op == "const" else item)
         if item in self._polynomials:
             return self._polynomial(self._polynomials[item])
-        if item.op == "add":
+        if item.op == "add" and self._polynomials:
             slots = [self._slots[arg] for arg in item.args if arg not in self._polynomials]
             if gathered := [self._polynomials[arg] for arg in item.args if arg in self._polynomials]:
                 slots.append(self._polynomial(sum(gathered[1:], gathered[0])))
@@ -160,15 +165,38 @@ class SeriesProgram:
         return self._step((lambda u: function.series(u, item.value)) if function.has_order else function.series, first)
 
 
-def _gather(nodes: list[Expr]) -> dict[Expr, fmpq_poly]:
+def _may_gather(nodes: Sequence[Expr]) -> bool:
+    """False if the only polynomials are x, a x and a x + b, each alone in its place, which leaves nothing to gather."""
+    linear: set[Expr] = set()
+    for item in nodes:
+        op, args = item.op, item.args
+        if op == "var":
+            linear.add(item)
+        elif op in ("add", "mul", "powi", "poly") and not linear.isdisjoint(args):
+            first, *others = filter(linear.__contains__, args)
+            has_number = args[0].op == "const" or args[-1].op == "const"
+            if others or len(args) == 1 or (has_number and first.op == "add"):
+                return True
+            if has_number and len(args) == 2:
+                linear.add(item)
+    return False
+
+
+def _gather(nodes: Sequence[Expr]) -> dict[Expr, fmpq_poly]:
     """The nodes that are polynomials written by their coefficients: as a sum of monomials, or in Horner's form."""
     found: dict[Expr, fmpq_poly] = {}
     monomials: set[Expr] = set()
     for item in nodes:
         op, args = item.op, item.args
         if op == "const" or op == "var":
-            found[item] = fmpq_poly([item.value] if op == "const" else [0, 1])
+            found[item] = fmpq_poly([item.value]) if op == "const" else _X
             monomials.add(item)
+        elif not args or args[0] not in found or args[-1] not in found:
+            continue
+        elif op == "mul" and len(args) == 2 and args[0].op == "const":
+            found[item] = found[args[1]] * args[0].value
+            if args[1] in monomials:
+                monomials.add(item)
         elif op == "poly" and args[0].op == "var" and item.value.degree <= _MAX_GATHERED_DEGREE:
             found[item] = _in_powers(item.value)
         elif op == "powi":
@@ -222,6 +250,7 @@ def _select(guard: arb_series, negative: Any, _: Any, positive: Any) -> arb_seri
 
 
 _BINARY: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
     "mul": operator.mul,
     "div": _divide,
     "pow": series.power,

@@ -15,7 +15,7 @@ from exactopt.arithmetic.interval import Interval
 Expansion = Callable[[arb], arb_series | None]
 """Gives balls that hold f's Taylor coefficients at every point of a ball; `None` unless f is proved analytic there."""
 
-_ZERO, _ONE = arb(0), arb(1)
+_ZERO, _ONE, _HALF = arb(0), arb(1), arb_poly([0.5])
 
 
 def taylor_model(
@@ -31,8 +31,7 @@ def taylor_model(
     # A series that has lost terms would read as exact zeros there.
     if natural is None or at_centre is None or min(natural.prec, at_centre.prec) < terms:
         return None
-    polynomial = arb_poly(at_centre.coeffs()[:terms])
-    polynomial[terms - 1] = natural[terms - 1]
+    polynomial = arb_poly([*map(at_centre.__getitem__, range(terms - 1)), natural[terms - 1]])
     return TaylorModel(centre, ball - centre, polynomial, natural, terms)
 
 
@@ -70,7 +69,11 @@ class TaylorModel:
         known = self._coefficients
         while len(known) <= order:
             k = len(known)
-            known.append(known[-1].derivative() if k == 1 else known[-1].derivative() * (_ONE / k))
+            known.append(
+                known[-1].derivative()
+                if k == 1
+                else known[-1].derivative() * (_HALF if k == 2 else arb_poly([_ONE / k]))
+            )
         return known[order]
 
     def ball(self, order: int) -> arb:

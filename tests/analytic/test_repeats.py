@@ -1,0 +1,64 @@
+"""A periodic function on several periods: the first is searched, and no minimiser in the others may be lost."""
+
+import math
+import random
+from fractions import Fraction
+
+import pytest
+
+from exactopt.analytic.tails import repeats
+from exactopt.model.budget import Budget
+from exactopt.readers.text.parser import parse
+from tests.analytic.test_soundness import Countdown, solve
+
+WAVES = "exp(sin(x + 1))"
+"""It is least at these places, and 2 pi apart from them."""
+LOWEST = -math.pi / 2 - 1
+
+
+def holds_each(outcome, lo, hi):
+    """Whether each minimiser of `WAVES` lies in a region."""
+    places = [x for k in range(-30, 30) if lo <= (x := LOWEST + k * math.tau) <= hi]
+    boxes = [region.box[0] for region in outcome.regions]
+    return len(places), all(any(a - 1e-12 <= x <= b + 1e-12 for a, b in boxes) for x in places)
+
+
+def test_every_translate_is_found_also_beside_an_end_or_the_cut():
+    rng, offsets = random.Random(0), [-1e-9, 1e-9, -math.tau / 61, -0.05, 0.05, 3]
+    for start in offsets:
+        for stop in offsets:
+            lo, hi = Fraction(LOWEST + start), Fraction(LOWEST + rng.randint(3, 9) * math.tau + stop)
+            outcome = solve(parse(WAVES), lo, hi, Budget())
+            assert holds_each(outcome, lo, hi) == (outcome.count, True), (start, stop)
+
+
+@pytest.mark.parametrize(
+    ("text", "hi", "count"),
+    [
+        ("exp(sin(pi*x))", 11.5, 6),
+        ("-exp(cos(pi*x))", 8, 5),
+        ("abs(exp(sin(pi*x)) - 1)", 7, 8),
+        ("exp(cos(x)^2)", 20, 6),
+    ],
+)
+def test_minimisers_at_ends_at_kinks_and_in_pairs_are_counted(text, hi, count):
+    assert solve(parse(text), 0, hi, Budget()).count == count
+
+
+def test_a_stop_loses_no_later_period():
+    for checks in range(40):
+        outcome = solve(parse(WAVES), -3, 30, Countdown(checks))
+        assert outcome.lower <= math.exp(-1) + 1e-15 and holds_each(outcome, -3, 30) == (6, True)
+
+
+def test_later_periods_cost_less_than_the_first(monkeypatch):
+    expr, short, plain = parse("sin(2x + 1) + 2sin(3x + 2) + 3sin(7x + 3)"), Budget(), Budget()
+    count = solve(expr, 0, 60, short).count
+    monkeypatch.setattr(repeats, "_MIN_PERIODS", 100)
+    assert solve(expr, 0, 60, plain).count == count and 2 * short.work < plain.work
+
+
+def test_the_check_catches_a_lost_translate(monkeypatch):
+    translates = repeats.translates
+    monkeypatch.setattr(repeats, "translates", lambda *arguments: translates(*arguments)[:-1])
+    assert not holds_each(solve(parse(WAVES), -3, 30, Budget()), -3, 30)[1]
