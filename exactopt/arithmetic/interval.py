@@ -62,7 +62,7 @@ def above(end: arb) -> Extended:
 def _extended(end: arb, side: int) -> Extended:
     """An exact end, which if it must be rounded is moved to that side."""
     if not end.is_finite():
-        return math.inf if end > 0 else -math.inf
+        return math.inf if end > 0 else -math.inf if end < 0 else side * math.inf
     mantissa, exponent = map(int, end.man_exp())
     size = mantissa.bit_length() + exponent
     if abs(size) > _MAX_EXPONENT and abs(size) > (limit := max(_MAX_EXPONENT, 4 * working_bits())):

@@ -66,6 +66,11 @@ def test_an_astronomic_end_is_rounded_outwards(sign, exponent):
     assert below(end) < sign * Fraction(2) ** exponent < above(end)
 
 
+def test_an_end_that_is_not_a_number_bounds_nothing():
+    assert (below(arb.nan()), above(arb.nan())) == (-math.inf, math.inf)
+    assert (below(arb.pos_inf()), above(arb.neg_inf())) == (math.inf, -math.inf)
+
+
 def test_the_order_of_fractions_and_floats():
     numbers = [-math.inf, Fraction(-(10**400)), -0.5, Fraction(-1, 3), 0, Fraction(1, 3), math.inf, math.nan]
     assert all(is_less(a, b) == (a < b) for a in numbers for b in numbers)
