@@ -62,6 +62,8 @@ def prove_bound(statement: CoqStatement, document: dict[str, Any], level: Any, a
                 return [script, found]
         except Refusal as refusal:
             refusals.append(refusal)
+    if any(step["rule"] == "lemma" for step in steps):
+        raise Refusal("it uses lemmas on transcendental functions, and that rule has no counterpart")
     raise refusals[0]
 
 

@@ -249,6 +249,8 @@ Lemma zero_by {m s} : 0 < m -> s = 0 -> forall p, m * p = s -> p = 0. Proof. int
 Lemma sign_cases p (P : Prop) : (0 < p -> P) -> (0 <= - p -> P) -> P.
 Proof. destruct (Rlt_le_dec 0 p); intros A B; [apply A | apply B]; lra. Qed.
 
+Lemma both_signs {p} : 0 <= p -> 0 <= - p -> p = 0. Proof. lra. Qed.
+
 Lemma equal_roots k u v : 0 <= u -> 0 <= v -> u ^ S k - v ^ S k = 0 -> u - v = 0.
 Proof.
   assert (L : forall a b, 0 <= a < b -> a ^ S k < b ^ S k).

@@ -1,6 +1,6 @@
 """How many certificates can be exported to Coq, and how long `coqc` takes on each.
 
-python -m tests.benchmarks.coq [CASES.json ...] [--only ID ...] [--family NAME ...] [--every N]
+python -m tests.benchmarks.coq [CASES.json ...] [--only ID ...] [--family NAME ...] [--every N] [--time-limit SECONDS]
 
 A case has `id`, `bounds`, perhaps `constraints`, and either `sense` and `expr`, or `statement`. Without files, the
 six-hump camel to 8 digits and the manual's problems in one variable are run. Times are the processor's.
@@ -37,7 +37,7 @@ def certificate(case):
     return result.certificate() if result.status == "solved" else None
 
 
-def measure(case):
+def measure(case, time_limit):
     """The verdict, and the details."""
     try:
         if (proof := certificate(case)) is None:
@@ -49,7 +49,12 @@ def measure(case):
     writing, before = time.process_time() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "proof.v").write_text(text, encoding="utf-8")
-        result = subprocess.run(["coqc", "proof.v"], cwd=folder, capture_output=True, text=True, check=False)
+        try:
+            result = subprocess.run(
+                ["coqc", "proof.v"], cwd=folder, capture_output=True, text=True, check=False, timeout=time_limit
+            )
+        except subprocess.TimeoutExpired:
+            return "too slow", f"{len(text) // 1000} kB"
     if result.returncode:
         return "FAILS", " ".join(result.stderr.split())[:200]
     seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
@@ -63,6 +68,7 @@ def main():
     parser.add_argument("--only", nargs="+")
     parser.add_argument("--family", nargs="+")
     parser.add_argument("--every", type=int, default=1, help="take only every Nth case")
+    parser.add_argument("--time-limit", type=float, help="seconds for each run of coqc")
     options = parser.parse_args()
     own = json.loads(PROBLEMS.read_text())
     cases = [] if options.files else [CAMEL, *own["polynomial"], *own["analytic"]]
@@ -73,7 +79,7 @@ def main():
     cases = [case for case in cases if not options.family or case.get("family") in options.family]
     counts = Counter()
     for case in cases[:: options.every]:
-        verdict, details = measure(case)
+        verdict, details = measure(case, options.time_limit)
         counts[verdict] += 1
         print(f"{case['id']:32} {verdict:10} {details}", flush=True)
     print(", ".join(f"{verdict}: {count}" for verdict, count in counts.items()))

@@ -79,6 +79,12 @@ def test_refusals_give_the_reason(tmp_path):
         eo.export(eo.minimize("x^2"), "coq")
 
 
+def test_a_proof_by_lemmas_is_refused():
+    proof = eo.prove("a^a*b^b >= a^b*b^a", constraints=["a > 0", "b > 0"]).certificate()
+    with pytest.raises(eo.CertificateError, match="uses lemmas"):
+        eo.export(proof, "coq")
+
+
 def test_only_formulas_and_numbers_are_taken_from_a_certificate():
     steps = [{"rule": "range", "note": "*) Axiom oops : False. (*"}]
     assert "oops" not in eo.export(certificate("x", {"x": ["0", "1"]}, steps=steps), "coq")
@@ -149,6 +155,18 @@ def test_minima_in_several_variables_and_over_integers(tmp_path):
     smooth = eo.minimize("x^2 + x*y + y^2 + x^3/5 - x", {"x": (-1, 1), "y": (-1, 1)}, digits=5)
     whole = eo.minimize("n^2 - 5*n/2", {"n": (-3, 4)}, integrality=["n"])
     assert_compiles([smooth.certificate(), whole.certificate()], tmp_path)
+
+
+@needs_coq
+def test_the_second_case_of_a_weak_sign_is_an_equation(tmp_path):
+    inner = [
+        {"rule": "cases", "on": "x"},
+        {"rule": "identity"},
+        {"rule": "eliminate", "unknown": "x", "equation": "x"},
+        *[{"rule": "identity"}] * 2,
+    ]
+    steps = [{"rule": "algebra", "unknowns": {"x": "x", "y": "y"}, "steps": inner}]
+    assert_compiles([certificate("x*y", {"x": ["0", "oo"], "y": ["0", "oo"]}, steps=steps)], tmp_path)
 
 
 @needs_coq

@@ -91,11 +91,18 @@ class Algebra:
         other = system.derived(
             -p, "<=", self.fresh("F"), place, lambda: f"{conclude(p, '<=', Evidence(name, '<='))}; ring"
         )
+        facts = [other]
+        if known := system.find(p, "<="):  # Then the second case is p = 0.
+            facts.append(
+                system.derived(
+                    p, "=", self.fresh("F"), place, lambda: f"exact (both_signs {known[0].cite().text} {name})"
+                )
+            )
         return [
             f"apply (sign_cases {system.text(p)}); intro {name}.",
             system.given(Hypothesis(p, "<", name)),
             place,
-            system.given(other),
+            system.given(*facts),
         ]
 
     def _mapped(

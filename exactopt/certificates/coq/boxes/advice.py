@@ -37,6 +37,8 @@ def read_advice(steps: list[dict[str, Any]], variables: dict[str, Term], witness
                 advice.places.setdefault(x, {})[unfolded(parse(text, {}))] = advice.centres[-1][x]
 
     for step in steps:
+        if not variables.keys() >= {*(step.get("centre") or ()), *([step["variable"]] if "variable" in step else ())}:
+            continue  # The step is in the variable of a lemma.
         x = variables[step["variable"]].value if step["rule"] in ("split", "branch", "period") else ""
         if step["rule"] in ("split", "branch"):
             advice.splits.setdefault(x, []).append(near(step["at"]))
