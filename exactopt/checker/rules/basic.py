@@ -180,12 +180,11 @@ def _square(task: Task, box: Box, step: Step) -> Claims:
 
 def is_periodic(graph: Graph, form: Form, i: int, period: str) -> bool:
     """Whether variable i occurs only in sines and cosines whose arguments gain multiples of 2 pi over the period."""
-    gains: dict[int, Any] = {}  # What a node gains over the period, or `None` if that is not a known constant.
+    gains: dict[int, Any] = {}  # What a node gains over the period, if that is a known constant.
     for node in graph.order([graph.node(form)]):
         tick()
         op, args, value = graph.nodes[node]
-        items = [gains[arg] for arg in args]
-        gains[node] = None
+        items: list[Any] = [gains.get(arg) for arg in args]
         if op == "variable" or all(item == {} for item in items):
             gains[node] = graph.parse(period, {}) if node == i + 1 else {}
         elif None in items:
@@ -198,7 +197,7 @@ def is_periodic(graph: Graph, form: Form, i: int, period: str) -> bool:
             top, bottom = graph.fraction(graph.parse("u/(2*pi)", {"u": items[0]}))
             turns = top.get(max(bottom), ZERO) / bottom[max(bottom)]
             gains[node] = {} if turns.denominator == 1 and top == bottom * turns else None
-    return bool(gains[graph.node(form)] == {})
+    return bool(gains.get(graph.node(form)) == {})
 
 
 def _period(task: Task, box: Box, step: Step) -> Claims:
