@@ -49,6 +49,7 @@ PROBLEMS = {
         [],
         "taylor",
     ),
+    "a wide product": (each("(X - K/9)^4/9 + sin(3*X)", 5) + f" - sqrt({each('X', 5, '*')})", 5, (1, 6), [], "lemma"),
     "entropy": (each("X*log(X) + K*X/3", 4), 4, (0, 1), [each("X", 4) + " == 1"], "multipliers"),
     "relative entropy": (
         each("X*(log(X/(2*x3)) - K)", 3),

@@ -18,10 +18,10 @@ _WIDE_WORK = 20.0
 """Reckoned seconds for one expansion of the wide terms."""
 
 
-def lowered(stage: Stage, point: Array) -> Stage:
+def lowered(stage: Stage, point: Array, fewest: int = 0) -> Stage:
     """With tangents in place of the convex functions of several arguments. Raises `CertificateError` if one fails."""
     for _ in range(_MAX_DEPTH):
-        if not (found := list(Minorants(stage.task, point))):
+        if not (found := list(Minorants(stage.task, point, fewest))):
             break
         step = {"rule": "sum", "parts": [item.part for item in found]}
         *claims, rest = leaves(stage.task, step)

@@ -73,6 +73,7 @@ def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step
         return steps
     ways: list[tuple[_Way, Stage]] = [(_by_definitions, narrow)] * (2 * len(definitions(narrow.task)) >= len(used))
     ways += [(_by_bags, dual)] * (has_logarithms or _is_sparse(dual.task))
+    ways += [(_by_means, dual)] * (bool(_wide_terms(dual.task)) and _is_sparse(dual.task))
     ways += [(_by_logarithms, narrow)] * has_logarithms
     if not ways or _has_short_tree(narrow.task, point, room, _PLAIN_WORK // len(used) ** 2):
         return None
@@ -146,6 +147,11 @@ def _by_definitions(stage: Stage, points: list[Array], room: float) -> list[Step
         others = [k for k in every if stage.task.graph.variables_of(stage.task.constraints[k][0]).isdisjoint(defined)]
         return stage.steps + by_recording(stage.task, others, points[0], room, _RESTATED_BOXES)
     return stage.steps + by_recording(stage.task, every, points[0], room, _RESTATED_BOXES)
+
+
+def _by_means(stage: Stage, points: list[Array], room: float) -> list[Step] | None:
+    """Bags, once the wide terms have given way to their minorants."""
+    return _by_bags(lowered(stage, points[0], MAX_BAG), points, room)
 
 
 def _by_bags(stage: Stage, points: list[Array], room: float) -> list[Step] | None:

@@ -45,15 +45,15 @@ class Minorant(NamedTuple):
 
 
 class Minorants:
-    """The tangents at a point, for the terms of a task's form."""
+    """The tangents at a point, for the terms of a task's form that are in more than `fewest` variables."""
 
-    def __init__(self, task: Task, point: Array) -> None:
-        self.task, self.graph, self.point = task, task.graph, point
+    def __init__(self, task: Task, point: Array, fewest: int = 0) -> None:
+        self.task, self.graph, self.point, self.fewest = task, task.graph, point, fewest
 
     def __iter__(self) -> Iterator[Minorant]:
         for node, weight in self.task.form.items():
             tick()
-            if weight and self.graph.uses[node]:
+            if weight and len(self.graph.uses[node]) > self.fewest:
                 kinds = self._entropy, self._log_sum_exp, self._norm, self._square_over, self._monomial
                 if found := next(filter(None, (kind(node, weight) for kind in kinds)), None):
                     yield found
@@ -145,11 +145,15 @@ class Minorants:
     def _monomial(self, node: int, weight: mpq) -> Minorant | None:
         """A product of powers, its factors and 1 are tied by sum(e log(t)) = 0 with sum(e) = 0.
 
-        If just one e is negative, that t is a geometric mean of the others, and so below their arithmetic mean.
+        If just one e is negative, that t is a geometric mean of the others, and so below their arithmetic mean. A
+        product of a degree d > 1 is that of its factors' d-th powers, whose sum is separable, though it is not linear.
         """
-        if len(powers := self._powers(node)) < 2:
+        if len(own := self._powers(node)) < 2:
             return None
-        sign = 1 if weight > 0 else -1
+        sign, powers, degree = 1 if weight > 0 else -1, own, sum(own.values())
+        if sign < 0 and degree > 1 and min(own.values()) > 0:
+            raised = {k: self.graph.parse(f"u^({degree})", {"u": {k: ONE}}) for k in own}
+            powers = {self.graph.node(raised[k]): a / degree for k, a in own.items()}
         ties = {node: sign * ONE, 0: sign * (sum(powers.values()) - 1)} | {k: -sign * a for k, a in powers.items()}
         values = {k: self._value(k) for k, e in ties.items() if e}
         if len(means := [k for k, e in ties.items() if e < 0]) != 1 or not min(values.values()) > 0:
@@ -164,7 +168,7 @@ class Minorants:
         plane = " + ".join(f"{-scale * w}*{self._text(k)}" for k, w in total.items())
 
         def prove(task: Task) -> list[Step]:
-            stage = _off_zero(Stage([], task).then(_WITHOUT_CONSTRAINTS), powers).then(LOGARITHMS)
+            stage = _off_zero(Stage([], task).then(_WITHOUT_CONSTRAINTS), own).then(LOGARITHMS)
             stage = stage.closing({"rule": "sum", "parts": [part(str(sliver))]}, RANGE)
             factors = list[str]()
             for share, steps in lemmas:
