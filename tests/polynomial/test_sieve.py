@@ -133,3 +133,34 @@ def test_low_minima():
     assert minima[0] == pytest.approx((best.points[0].x[0], best.fun), abs=1e-9)
     assert [value for _, value in minima] == sorted(value for _, value in minima) and len(minima) == 5
     assert all(np.polynomial.chebyshev.chebval(t, coefficients) == pytest.approx(value) for t, value in minima)
+
+
+def misses_after_screening(rng):
+    """Whether a long sum, on part of the circle, has other bounds or other runs than with every cell expanded."""
+    order = rng.choice([65, 100, 250])
+    cosines = [fmpz(rng.randrange(-999, 1000)) for _ in range(order + 1)]
+    sines = [fmpz(rng.randrange(-999, 1000)) for _ in cosines] * rng.randrange(2)
+    cosines[order] *= rng.choice([1, 300])  # Then many wells are about as deep.
+    start = rng.randrange(-200, 100)
+    cells = range(start, start + rng.choice([3, 40, 400]))
+    arguments = cosines, sines, cells, cells[2:-2], Budget()
+    screened = sieve.sift(*arguments)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sieve, "_MAX_SCREENED", -1)
+        full = sieve.sift(*arguments)
+    if full.upper is not None and (abs(full.upper - screened.upper) * 1000 > 1 or screened.lower > full.upper):
+        return True
+    return [run[:3] for run in screened.runs] != [run[:3] for run in full.runs]
+
+
+def test_screening_by_tangents_loses_no_run(monkeypatch):
+    rng = random.Random(0)
+    assert not any(misses_after_screening(rng) for _ in range(150))
+    taylor = sieve._taylor
+
+    def with_too_little_reach(coefficients, points, cells, budget, count=sieve._TERMS):
+        terms, errors = taylor(coefficients, points, cells, budget, count)
+        return (terms * [[100], [0]] if count == 2 else terms), errors
+
+    monkeypatch.setattr(sieve, "_taylor", with_too_little_reach)
+    assert any(misses_after_screening(rng) for _ in range(150))

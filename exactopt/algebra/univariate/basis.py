@@ -13,7 +13,7 @@ from exactopt.arithmetic.precision import precision, working_bits
 from exactopt.arithmetic.rationals import sign
 from exactopt.model.budget import Budget
 
-_MAX_EXACT_SIGN_BITS = 1000
+_MAX_EXACT_SIGN_BITS = 600
 """For a value up to this length, exact evaluation is quicker than balls."""
 _ZERO = arb(0)
 

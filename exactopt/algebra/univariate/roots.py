@@ -9,6 +9,7 @@ from flint import arb, fmpq, fmpz_poly
 from exactopt.algebra.cost import UNLIMITED, afford
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers, common_factor
 from exactopt.arithmetic.exact import ball_ends
+from exactopt.arithmetic.interval import power_of_two
 from exactopt.arithmetic.precision import precision
 from exactopt.arithmetic.rationals import TWO, ball_magnitude, hull, is_narrow, magnitude, split_point
 from exactopt.arithmetic.recognition import suspect_rational
@@ -135,7 +136,8 @@ class Root:
             mantissa, exponent = map(int, x.man_exp())
             cut = mantissa.bit_length() - bits - 5
             mantissa = mantissa >> cut if cut > 0 else mantissa << -cut
-            first, last = arb((mantissa - 2, exponent + cut)), arb((mantissa + 2, exponent + cut))
+            unit = power_of_two(exponent + cut)
+            first, last = (unit * (mantissa - 2)).mid(), (unit * (mantissa + 2)).mid()
             is_proved = self.poly.ball(first) * self.poly.ball(last) < 0
         below, above = first.fmpq(), last.fmpq()
         if is_proved and lo <= below and above <= hi:

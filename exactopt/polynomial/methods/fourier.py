@@ -20,7 +20,7 @@ root, and a sum of 16 products by roots, whose parts are sums of 32 real product
 in all. The direct sum of 128 real products errs by less than 135u times sqrt(2).
 """
 
-_DIRECT_TERMS = 64
+DIRECT_TERMS = 64
 """Up to this many terms, a product of matrices is quicker than the FFT. `ERROR` rests on it."""
 _RADIX = 16
 """Of the FFT. `ERROR` rests on it too."""
@@ -31,12 +31,19 @@ _CHUNK = 2**13
 def grid_sums(rows: np.ndarray, points: int, kept: int, budget: Budget) -> np.ndarray:
     """Re sum c_k e^(2 pi i jk/points), for each row c and each j < kept; `points` is a power of 2."""
     terms = rows.shape[1]
-    if terms <= _DIRECT_TERMS and points <= 1024:
+    if terms <= DIRECT_TERMS and points <= 1024:
         # As floats, a complex row is its real and imaginary parts by turns.
         return rows.view(float) @ _table(points)[: 2 * terms, :kept]
     step = max(_CHUNK // points, 1)
     parts = [_transform(rows[k : k + step], points, kept, budget) for k in range(0, len(rows), step)]
     return np.concatenate(parts)
+
+
+def sums_at(rows: np.ndarray, points: int, places: list[int]) -> tuple[np.ndarray, int]:
+    """As `grid_sums`, term by term for a few j; and the multiple of `ERROR` that holds, which grows with the terms."""
+    terms = rows.shape[1]
+    roots = _roots_of_unity(points).take(np.multiply.outer(np.arange(terms), places) & (points - 1))
+    return (rows @ roots).real, -(-terms // DIRECT_TERMS)
 
 
 @functools.lru_cache(maxsize=8)
@@ -54,7 +61,7 @@ def _roots_of_unity(points: int) -> np.ndarray:
 
 @functools.cache
 def _table(points: int) -> np.ndarray:
-    table = _roots_of_unity(points)[np.outer(np.arange(_DIRECT_TERMS), np.arange(points)) % points]
+    table = _roots_of_unity(points)[np.outer(np.arange(DIRECT_TERMS), np.arange(points)) % points]
     return np.stack((table.real, -table.imag), axis=1).reshape(-1, points)
 
 

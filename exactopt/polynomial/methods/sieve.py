@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,12 +17,14 @@ from flint import fmpq, fmpz
 from exactopt.algebra.cost import UNLIMITED
 from exactopt.arithmetic.rationals import TWO
 from exactopt.model.budget import Budget
-from exactopt.polynomial.methods.fourier import ERROR, grid_sums
+from exactopt.polynomial.methods.fourier import DIRECT_TERMS, ERROR, grid_sums, sums_at
 
 _TERMS = 12
 """Of the Taylor polynomial on a cell. With them the remainder is about as small as the rounding."""
 _GUESS_STEPS = 3
 """Of Newton's method on that polynomial."""
+_MAX_SCREENED = 48
+"""Up to so many cells that pass a screening get their Taylor terms one by one. For more, the FFT is quicker."""
 _KEPT_BITS = 200
 """Longer coefficients are cut to this before they become doubles."""
 _REACH = 4
@@ -63,10 +66,10 @@ def sift(cosines: list[fmpz], sines: list[fmpz], cells: range, inside: range, bu
     """
     coefficients, unit = _scaled(cosines, sines)
     points = grid_points(len(cosines) - 1)
-    terms, errors = _taylor(coefficients, points, cells, budget)
+    numbers, terms, errors = _low_cells(coefficients, points, cells, inside, budget)
     # How far g, g' and g''/2 can be from their first terms anywhere on the cell, and g from its parabola.
     spread = _TAILS.dot(np.abs(terms)) + errors[:, None]
-    values, within = terms[0], range(max(inside.start - cells.start, 0), max(inside.stop - cells.start, 0))
+    values, within = terms[0], _places(inside, numbers)
     taken = values[within.start : within.stop]
     upper = taken.item(taken.argmin()) + errors.item(0) if len(taken) else math.inf
     # Cells above `upper` hold no global minimum. The few others get tighter bounds from their quadratic terms.
@@ -80,19 +83,43 @@ def sift(cosines: list[fmpz], sines: list[fmpz], cells: range, inside: range, bu
             upper = least + slack
         # Where g is monotone or strictly concave it has no local minimum.
         if abs(slope) <= slope_spread and curvature >= -curvature_spread:
-            alive.append((cell + cells.start, least - slack, curvature > curvature_spread, slope, curvature))
+            alive.append((cell, least - slack, curvature > curvature_spread, slope, curvature))
     runs: list[Run] = []
-    for cell, least, is_convex, slope, curvature in alive:
+    for place, least, is_convex, slope, curvature in alive:
         if least <= upper:
-            first, guess = cell, None
+            first = cell = numbers[place]
+            guess = None
             if runs and runs[-1].last == cell - 1:
                 first, _, was_convex, guess = runs.pop()
                 is_convex = is_convex and was_convex
             if is_convex and guess is None and abs(slope) < 2 * curvature:
-                guess = (math.tau * cell + _REACH * _lowest(terms[:, cell - cells.start].tolist())) / points
+                guess = (math.tau * cell + _REACH * _lowest(terms[:, place].tolist())) / points
             runs.append(Run(first, cell, is_convex, guess))
     above = None if upper == math.inf else fmpq(*upper.as_integer_ratio()) * unit + cosines[0]
     return Sifted(runs, fmpq(*floor.as_integer_ratio()) * unit + cosines[0], above)
+
+
+def _places(inside: range, numbers: Sequence[int]) -> range:
+    """Where the cells of `inside` stand among these, which are in order."""
+    return range(bisect_left(numbers, inside.start), bisect_left(numbers, inside.stop))
+
+
+def _low_cells(
+    coefficients: np.ndarray, points: int, cells: range, inside: range, budget: Budget
+) -> tuple[Sequence[int], np.ndarray, np.ndarray]:
+    """Cells that hold every global minimum, and what `_taylor` gives for them. A long sum is screened by tangents."""
+    if len(coefficients) > DIRECT_TERMS and (within := _places(inside, cells)):
+        (values, slopes), errors = _taylor(coefficients, points, cells, budget, 2)
+        turned = _weights(len(coefficients), points)[0]
+        # By Lagrange's remainder, g is within the bound on its quadratic term of its tangent. errors[0] covers the
+        # rounding of both a value and a slope, and the factor that of this bound.
+        reach = 1.001 * np.abs(turned[2] * coefficients).sum() + 2 * errors.item(0)
+        (low,) = (values - np.abs(slopes) <= values[within.start : within.stop].min() + reach).nonzero()
+        if len(low) <= _MAX_SCREENED:
+            numbers = (low + cells.start).tolist()
+            terms, factor = sums_at(turned * coefficients, points, numbers)
+            return numbers, terms, factor * errors
+    return cells, *_taylor(coefficients, points, cells, budget)
 
 
 def _scaled(cosines: list[fmpz], sines: list[fmpz]) -> tuple[np.ndarray, fmpq]:
@@ -101,15 +128,17 @@ def _scaled(cosines: list[fmpz], sines: list[fmpz]) -> tuple[np.ndarray, fmpq]:
     height = max(map(int.bit_length, integers))
     dropped = max(height - _KEPT_BITS, 0)
     scale = 2.0 ** (dropped - height)
-    floats = np.array([c >> dropped for c in integers] if dropped else integers, float) * scale
+    floats = np.array([(c >> dropped) * scale for c in integers])
     return floats[: len(cosines)] - 1j * floats[len(cosines) :] if sines else floats, TWO**height
 
 
-def _taylor(coefficients: np.ndarray, points: int, cells: range, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    """The Taylor terms on each cell, and bounds on what they miss, for each row of `_TAILS`."""
+def _taylor(
+    coefficients: np.ndarray, points: int, cells: range, budget: Budget, count: int = _TERMS
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first Taylor terms on each cell, and bounds on what `_TERMS` of them miss, for each row of `_TAILS`."""
     turned, error_weights = _weights(len(coefficients), points)
     kept = cells.stop if cells.start >= 0 else points
-    terms = grid_sums(turned * coefficients, points, kept, budget)
+    terms = grid_sums(turned[:count] * coefficients, points, kept, budget)
     terms = terms[:, cells.start :] if cells.start >= 0 else terms[:, np.arange(cells.start, cells.stop)]
     # The constant covers dropped bits and underflow.
     return terms, error_weights.dot(np.abs(coefficients)) + 2.0**-150
