@@ -134,16 +134,18 @@ class CellSearch(CellSearchState):
 
     def run(self, work: int) -> None:
         """Settle or split the cells with the least bounds, for about that much work."""
-        stop = self.context.work + work
-        while self.context.work < stop and not self.is_exhausted:
+        context, heap = self.context, self._heap
+        stop = context.work + work
+        while context.work < stop and heap and not heap[0][0] > self.upper:
             # A cell is held until its parts are in place, so an interruption loses none of the domain.
-            self._held = [self._heap[0][2]]
-            heapq.heappop(self._heap)
-            steps = _PLUNGE_STEPS if len(self._heap) > _PLUNGE_QUEUE else 1
-            self._held = self._examine(self._held[0])
+            self._held = [cell := heap[0][2]]
+            heapq.heappop(heap)
+            steps = _PLUNGE_STEPS if len(heap) > _PLUNGE_QUEUE else 1
+            self._held = self._examine(cell)
             while (steps := steps - 1) and self._held and self._held[-1].is_analytic and not self._held[-1].open_ends():
                 self._held[-1:] = self._examine(self._held[-1])
-            self._release()
+            if self._held:
+                self._release()
 
     def _release(self) -> None:
         """Queue the cells in hand."""

@@ -1,4 +1,4 @@
-"""The closed form of a lone regular minimum, looked for only if someone asks: most have none."""
+"""The closed form of a regular minimum, looked for only if someone asks: most have none."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from flint import arb
 from exactopt.algebra.normal_form.equality import recognise, sign
 from exactopt.algebra.normal_form.forms import Form, Undecided
 from exactopt.analytic.branch_and_bound import CellSearch
-from exactopt.analytic.closed_forms import LazyClosedForm, lazy_forms
+from exactopt.analytic.closed_forms import lazy_forms
 from exactopt.analytic.incumbent.candidates import Candidate, Ends, LocalMinimiser, Plateau
 from exactopt.analytic.incumbent.ties import lowest_classes
 from exactopt.analytic.partition.cells import Cell
@@ -112,8 +112,13 @@ def conclude(search: CellSearch, message: str) -> Outcome:
         sharpen(search, _TIE_FACTOR)
         classes = [kept for group in classes if (kept := [item for item in group if not item.values.lo > search.upper])]
     cells = search.live_cells()
-    if not cells and not search.tails and (lazy := _lazy_forms(classes, search)):
-        return _at_lone_minimiser(search, classes[0][0], lazy, message)
+    if (
+        not cells
+        and not search.tails
+        and len(classes) == 1
+        and (outcome := _at_regular_minimisers(search, classes[0], message))
+    ):
+        return outcome
     value = _exact_value(classes[0], search) if len(classes) == 1 else None
     # Then no cell that is left can go below the value of that class, although it may reach it.
     is_least = len(classes) == 1 and all(_is_at_least(cell.lower, value) for cell in cells)
@@ -148,23 +153,38 @@ def conclude(search: CellSearch, message: str) -> Outcome:
     )
 
 
-def _at_lone_minimiser(
-    search: CellSearch, minimiser: Candidate, forms: tuple[LazyClosedForm, LazyClosedForm], message: str
-) -> Outcome:
-    """The outcome where one local minimiser is all that is left of the domain."""
+def _at_regular_minimisers(search: CellSearch, group: list[Candidate], message: str) -> Outcome | None:
+    """The outcome where local minimisers that tie are all that is left. Their closed forms are looked for on demand.
+
+    `None` if the value or a place looks rational: that is worth proving at once, since it makes the bounds exact.
+    """
+    minimisers = [item for item in group if isinstance(item, LocalMinimiser) and item.point is None]
+    if len(minimisers) < len(group):
+        return None
+    for item in minimisers:
+        item.zero.try_to_narrow(search.context.goal_bits)
+    minimisers.sort(key=attrgetter("zero.x"))
+    first, brackets = minimisers[0], [item.zero.bracket for item in minimisers]
+    if len(brackets) > 1 and not all(a.hi < b.lo for a, b in itertools.pairwise(brackets)):
+        return None
+    with precision(START_BITS):
+        for found in (first.values, *brackets):
+            if short_fraction(found.ball(), _SIMPLE_BITS) is not None:
+                return None
     with precision(search.context.max_bits):
-        lower, upper = below(minimiser.values.lo), above(search.upper)
-        box = (minimiser.known_ends(),)
+        lower, upper = below(first.values.lo), above(search.upper)
+        forms = list(map(lazy_forms, minimisers))
+        regions = tuple([Region((bracket.ends(),), pair[1:]) for bracket, pair in zip(brackets, forms, strict=True)])
     solved = search.context.goal.is_met(lower, upper)
     return Outcome(
         Status.SOLVED if solved else Status.INCOMPLETE,
         lower,
         upper,
         attained=True,
-        regions=(Region(box, forms[1:]),),
-        count=1,
-        exact=forms[0],
-        witness=witness(search) if search.best == search.upper else box,
+        regions=regions,
+        count=len(regions),
+        exact=forms[0][0],
+        witness=witness(search) if search.best == search.upper else regions[0].box,
         domain_cut=search.domain_cut,
         message="" if solved else message,
     )
@@ -186,26 +206,6 @@ def _as_expr(value: Form | None) -> Expr | None:
     with contextlib.suppress(Undecided, InputError):
         return None if value is None else value.to_expr()
     return None
-
-
-def _lazy_forms(classes: list[list[Candidate]], search: CellSearch) -> tuple[LazyClosedForm, LazyClosedForm] | None:
-    """Closed forms to be looked for on demand, if the only candidate is a local minimiser.
-
-    `None` if its value or its place looks rational: that is worth proving at once, since it makes the bounds exact.
-    """
-    if (
-        len(classes) != 1
-        or len(classes[0]) != 1
-        or not isinstance(minimiser := classes[0][0], LocalMinimiser)
-        or minimiser.point
-    ):
-        return None
-    minimiser.zero.try_to_narrow(search.context.goal_bits)
-    with precision(START_BITS):
-        for found in (minimiser.values, minimiser.zero.bracket):
-            if short_fraction(found.ball(), _SIMPLE_BITS) is not None:
-                return None
-    return lazy_forms(minimiser)
 
 
 def _exact_value(group: list[Candidate], search: CellSearch) -> Form | None:

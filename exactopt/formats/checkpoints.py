@@ -5,8 +5,6 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -21,15 +19,17 @@ _DOUBLE = "<f8"
 _MAX_FIRST_LINE = 200
 
 
-@contextmanager
-def checkpointing(path: Any, *problems: Problem) -> Iterator[None]:
+class checkpointing:
     """A block whose searches go on from the file at `path`, if that is not `None`, and save themselves to it."""
-    checkpoint = None if path is None else _open(path, fingerprint(*problems))
-    token = CHECKPOINT.set(checkpoint)
-    try:
-        yield
-    finally:
-        CHECKPOINT.reset(token)
+
+    def __init__(self, path: Any, *problems: Problem) -> None:
+        self._path, self._problems = path, problems
+
+    def __enter__(self) -> None:
+        self._token = CHECKPOINT.set(None if self._path is None else _open(self._path, fingerprint(*self._problems)))
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        CHECKPOINT.reset(self._token)
 
 
 def _open(path: Any, owner: str) -> Checkpoint:

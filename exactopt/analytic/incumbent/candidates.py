@@ -56,7 +56,8 @@ class PointValue:
                 if self._form is None and (series := self.piece.series(x, 1, bits)) is None:
                     self._form = self._exact_at(self.point)
             ball = series[0] if self._form is None and series is not None else self._form.ball()  # type: ignore[union-attr]
-            self.values = self.values.within(Interval.around(ball))
+            found = Interval.around(ball)
+            self.values = found if self.values is REALS else self.values.within(found)
             if not ball.is_finite() and self.point is not None and self.attained:
                 self.values = self.values.within(self.piece.enclose(self.point.interval()).values or REALS)
 

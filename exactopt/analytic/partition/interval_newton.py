@@ -40,7 +40,8 @@ class IsolatedZero:
     def __init__(self, piece: Piece, order: int, span: Interval, slope: Interval, bits: int) -> None:
         self.piece, self.order, self.span, self.bits = piece, order, span, bits
         self.bracket, self.slope = span, slope
-        self._rising, self._least_slope = slope.lo > _ZERO, abs(slope).lo
+        self._rising = slope.lo > _ZERO
+        self._least_slope = slope.lo if self._rising else abs(slope).lo
         with precision(bits):
             self.x = ((span.lo + span.hi) / 2).mid()
             self._width = self._stride = (span.hi - span.lo).upper()

@@ -49,11 +49,14 @@ _FORTRAN_EXPONENT = re.compile(r"[dD](?:[-+][0-9]+|0+)\b")
 def natural_order(names: Collection[str]) -> list[str]:
     """Alphabetical, but with `x2` before `x10`."""
 
+    if len(names) < 2:
+        return list(names)
+
     def key(name: str) -> list[tuple[int, str]]:
         parts = enumerate(re.split(r"([0-9]+)", name))
         return [(len(part.lstrip("0")), part.lstrip("0")) if place % 2 else (0, part) for place, part in parts]
 
-    return sorted(sorted(names), key=key) if len(names) > 1 else list(names)
+    return sorted(sorted(names), key=key)
 
 
 def variable_name(label: object) -> str:
