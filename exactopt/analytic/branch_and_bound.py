@@ -75,11 +75,15 @@ class CellSearch(CellSearchState):
             self._heap[0] = (parts[0].lower, next(self._serials), parts[0])
 
     def take_later_periods(self) -> None:
-        """Queue what was put off: if the first period has left only local minimisers, just their translates."""
+        """Queue what was put off: if the first period has left only local minimisers and limits, just the translates
+        of those minimisers. A limit that is not attained is the same in every period, and is a candidate already.
+        """
         for rest in self._later:
-            rest.lower, candidates = self.lower(), self.live_candidates()
-            spans = [item.zero.span for item in candidates if isinstance(item, LocalMinimiser)]
-            is_known = 0 < len(spans) == len(candidates) and self.live_cells() == [rest]
+            taken = [item for item in self.live_candidates() if item.attained]
+            spans = [item.zero.span for item in taken if isinstance(item, LocalMinimiser)]
+            is_known = len(spans) == len(taken) and self.live_cells() == [rest]
+            if is_known:  # Otherwise the goal would be met, and patience run out, with all the rest still to search.
+                rest.lower = self.lower()
             for cell in repeats.translates(rest, spans, self._root.span.lo) if is_known else [rest]:
                 self.push(cell)
         self._later = []

@@ -45,6 +45,19 @@ def test_minimisers_at_ends_at_kinks_and_in_pairs_are_counted(text, hi, count):
     assert solve(parse(text), 0, hi, Budget()).count == count
 
 
+@pytest.mark.parametrize(
+    ("text", "hi", "count"),
+    [
+        ("exp(cos(3x + 1))*sin(3x + 1)/sin(3x + 1)", 15, 0),
+        ("exp(-tan(pi*x)^2) + 2sin(pi*x)", 31, 0),
+        ("exp(sin(pi*x)^2)*cos(pi*x/2)/cos(pi*x/2)", 12.5, 10),  # The even integers; the odd ones are holes.
+    ],
+)
+def test_an_infimum_that_is_a_limit_in_every_period(text, hi, count):
+    outcome = solve(parse(text), -7, hi, Budget())
+    assert (outcome.attained, outcome.count) == (count > 0, count)
+
+
 def test_a_stop_loses_no_later_period():
     for checks in range(40):
         outcome = solve(parse(WAVES), -3, 30, Countdown(checks))
