@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from exactopt.certificates.document import problem_text
 from exactopt.certificates.inequalities import Inequality, proved_by
-from exactopt.checker.arithmetic.intervals import INF, ZERO, is_positive, rounding
+from exactopt.certificates.search.tactics import is_counterexample
+from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, is_positive, rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import CertificateError, OutOfTime, until
 from exactopt.checker.evaluation.taylor import Taylor
@@ -51,8 +52,10 @@ def by_algebra(claim: Inequality, deadline: float, work: int, least_variables: i
             if not (step := propose_step(task, task.root, budget.part(work=work), squares=work >= _WORK_FOR_SQUARES)):
                 return claim
             claim = proved_by(replace(claim, is_partial=not whole.defined), [step], deadline)
-            share = budget.part(work=_EMPTY_WORK)
-            if task.constraints and algebraic_step(statement.task(INF), task.root, share, squares=False):
+            empty, count = statement.task(INF), len(task.root)
+            if not task.constraints or any(is_counterexample(empty, (x,) * count) for x in (ONE, ONE / count)):
+                return claim
+            if algebraic_step(empty, task.root, budget.part(work=_EMPTY_WORK), squares=False):
                 return replace(claim, outcome=infeasible())
     except (Stopped, OutOfTime, CertificateError, MemoryError, RecursionError):
         pass

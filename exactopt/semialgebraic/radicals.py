@@ -90,6 +90,8 @@ def radical_orders(claim: PolynomialClaim) -> dict[int, int]:
 
 def classes_of(p: Poly, orders: dict[int, int]) -> dict[Class, Poly]:
     """The parts of p whose quotients are not free of the roots, by their exponents of these."""
+    if not orders:
+        return {(): p}
     rows: dict[Class, dict[tuple[int, ...], fmpq]] = {}
     for row, c in p.terms():
         rows.setdefault(tuple(int(row[i]) % k for i, k in orders.items()), {})[row] = c

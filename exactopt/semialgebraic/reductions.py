@@ -120,9 +120,11 @@ def solve_equation(claim: PolynomialClaim, side: Prover, budget: Budget) -> Redu
 
 
 def solve_product(claim: PolynomialClaim, side: Prover, budget: Budget) -> Reduced:
-    """Eliminate a variable from an equation such as abc = r^3."""
-    for fact in claim.conditions:
-        if fact.is_equation and fact.defines is not None and len(fact.poly) == 2 and len(unknowns_of(fact.poly)) > 2:
+    """Eliminate a variable from an equation such as abc = r^3, if that is for the scale or is the only one."""
+    found = [f for f in claim.conditions if f.is_equation and f.defines is not None and len(f.poly) == 2]
+    found = [fact for fact in found if len(unknowns_of(fact.poly)) > 2]
+    for fact in found:
+        if fact.defines == len(claim.gens) - 1 or len(found) == 1:
             facts = tuple(replace(f, defines=None) if f.defines == fact.defines else f for f in claim.facts)
             return solve_equation(replace(claim, facts=facts), side, budget)
     return None

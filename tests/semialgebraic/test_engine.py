@@ -54,6 +54,7 @@ SHARP = {
         ["a + b + c == 1"],
         0,
     ),
+    "roots that vanish": ("(a^2 - b*c)*sqrt(b + c) + (b^2 - c*a)*sqrt(c + a) + (c^2 - a*b)*sqrt(a + b)", HALF, [], 0),
     "tangent planes": ("sqrt(a^2 + 4) + sqrt((a - b)^2 + 1) + sqrt((b - 8)^2 + 9)", REAL, [], 10),
     "tangent lines": (
         "-a/(4 + a^2) - b/(4 + b^2) - c/(4 + c^2) - d/(4 + d^2) - f/(4 + f^2)",

@@ -18,10 +18,10 @@ from math import comb, prod
 import numpy as np
 
 from exactopt.model.budget import Budget
-from exactopt.semialgebraic.claims import Poly, PolynomialClaim, Prover, Steps, afford, identity, unknowns_of
+from exactopt.semialgebraic.claims import Poly, PolynomialClaim, Prover, Steps, afford, cases, identity, unknowns_of
 from exactopt.semialgebraic.estimates.weights import roundings
 from exactopt.semialgebraic.radicals import classes_of, radical_orders
-from exactopt.semialgebraic.reductions import with_signs
+from exactopt.semialgebraic.reductions import eliminated, with_signs
 from exactopt.semialgebraic.samples import FeasibleSampler, noise, values
 from exactopt.semialgebraic.symmetry import ordered
 
@@ -61,6 +61,11 @@ def by_heron(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget
     orders = {i: k for i, k in radical_orders(claim).items() if k == 2}
     if not 1 < len(classes := classes_of(claim.goal, orders)) <= _MAX_CLASSES:
         return None
+    atoms = {fact.defines for fact in claim.facts}
+    weak = [i for i in claim.unknowns if i not in claim.positive and i not in atoms]
+    if weak and not claim.positive >= orders.keys() and claim.positive <= {*atoms, len(claim.gens) - 1}:
+        proof = _by_face(claim, weak[0], side, prove, budget)
+        return proof and [*signs, *steps, *proof]
     parts = []
     for key, p in classes.items():
         root = prod((claim.gens[i] ** a for i, a in zip(orders, key, strict=True)), start=p**0)
@@ -73,6 +78,15 @@ def by_heron(claim: PolynomialClaim, side: Prover, prove: Prover, budget: Budget
     step, rest = _applied(claim, bound, budget)
     proof = prove(claim.showing(rest, claim.strict)) if rest else None
     return proof and [*signs, *steps, step, *proof]
+
+
+def _by_face(claim: PolynomialClaim, i: int, side: Prover, prove: Prover, budget: Budget) -> Steps | None:
+    """The bounds divide by roots, so the face where the least variable is 0 is proved apart."""
+    split, inside, _ = cases(claim, claim.gens[i])
+    face = claim.given(claim.gens[i], "==")
+    if not (first := prove(inside)) or not (found := eliminated(face, face.facts[-1], i, side, budget)):
+        return None
+    return (last := prove(found[1])) and [split, *first, *found[0], *last]
 
 
 def _applied(claim: PolynomialClaim, bound: _Bound, budget: Budget) -> tuple[dict[str, str], Poly]:

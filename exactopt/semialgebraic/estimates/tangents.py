@@ -76,15 +76,14 @@ def _alone(claim: PolynomialClaim, sampler: FeasibleSampler) -> PolynomialClaim:
 
 
 def _contacts(sampler: FeasibleSampler) -> Iterator[list[Fraction]]:
-    """Rational points at which the goal is about least: from the grid, and from a local search."""
+    """Rational points at which the goal is about least: from the grid, or else from a local search."""
     from scipy.optimize import minimize
 
     goal, grid = sampler.claim.goal, sampler.grid()
     points = grid[:, abs(values(goal, grid)) < 100 * noise(goal, grid)][sampler.variables]
     for x in sorted(points.T.tolist(), key=lambda x: (max(x) / min(x), abs(max(x) - 1)))[:_MAX_CONTACTS]:
         yield [Fraction(v).limit_denominator(100) for v in x]
-    points = sampler.cloud()
-    if not points.shape[1]:
+    if (points > _TOLERANCE).all(0).any() or not (points := sampler.cloud()).shape[1]:
         return
 
     def at(x: np.ndarray, p: Poly) -> float:
