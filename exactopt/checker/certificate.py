@@ -183,8 +183,7 @@ def _check(document: Any) -> Theorem:
         tick(sum(end.numerator.bit_length() * end.denominator.bit_length() for end in ends if type(end) is mpq) / 4e11)
         exact = [Fraction(*map(int, end.as_integer_ratio())) if type(end) is mpq else float(end) for end in ends]
     uses_arb = any(node.op in special.RULES for node in statement.graph.nodes)
-    constraints = tuple(problem.get("constraints", ()))
-    stated = problem["objective"], problem["sense"], bounds, constraints
+    stated = problem["objective"], problem["sense"], bounds, tuple(problem.get("constraints", ()))
     return Theorem(*stated, exact[0], exact[1], strict, uses_arb, tuple(statement.integers))
 
 
@@ -194,6 +193,9 @@ def _follow(claims: list[Any], steps: list[Any], version: int) -> None:
         tick()
         require(claims, f"step {count} is left over")
         require(SINCE.get(step["rule"], INF) <= version, f"step {count} has an unknown rule for version {version}")
+        if version == 1:  # Its rules lack these fields, and a rule ignores what it does not know.
+            step = {key: value for key, value in step.items() if key not in ("rates", "take")}
+            step |= {"parts": [part | {"plus": "0"} for part in step["parts"]]} if step["rule"] == "sum" else {}
         task, box = claims.pop()
         try:
             task = task if step["rule"] in POINTWISE else relaxed(task, box)

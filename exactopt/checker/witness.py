@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, low, metered
+from .arithmetic.intervals import INF, ONE, ZERO, high, hull, low, metered
 from .arithmetic.polynomials import Poly, product, unknown
 from .claims import MAX_ORDER, Constraint, index, polynomial, rational, satisfies, whole
-from .errors import require, tick
+from .errors import require
 from .evaluation.growth import FLAT, LINEAR, Expansion, Growth
 from .evaluation.taylor import Box, Taylor
 from .graph import Form, Graph, combine
@@ -74,9 +74,7 @@ def _require_solution(graph: Graph, forms: list[Form], box: Box, unknowns: list[
     taylor = Taylor(graph, forms, box, 1, plain=False)
     require(taylor.free == unknowns, "an unknown does not occur in the equations")
     for i, row in zip(unknowns, inverse, strict=True):
-        tick()
-        shift: Number = ZERO
-        slope = Poly({unknown(i): ONE})
+        shift, slope = ZERO, Poly({unknown(i): ONE})
         for factor, jet in zip(map(rational, row), taylor.results, strict=True):
             require(jet and jet.defined, "an equation is not shown to be defined")
             value, gradient = [*taylor.terms(jet), ZERO][:2] if jet else (ZERO, ZERO)

@@ -59,6 +59,29 @@ def test_version_1_has_only_its_own_rules():
             check(changed("proof", "steps", to=[{"rule": name}]))
 
 
+def summed(**first):
+    return {"rule": "sum", "parts": [{"variables": ["x"], "lower": "0"} | first, {"variables": ["y"], "lower": "0"}]}
+
+
+@pytest.mark.parametrize(
+    ("objective", "step", "left", "version"),
+    [
+        ("x + y", summed(plus="a note"), 3, 1),
+        ("x - y + 1", summed(plus="1 - y"), 3, 2),
+        ("max(x, y)", {"rule": "unwrap", "take": 0}, 2, 1),
+        ("max(x, y - 5)", {"rule": "unwrap", "take": 0}, 1, 2),
+        ("x + y", {"rule": "limit", "variable": "x", "end": "lo", "order": 1, "rates": "a note"}, 1, 1),
+    ],
+)
+def test_version_1_ignores_the_fields_that_came_later(objective, step, left, version):
+    problem = {"objective": objective, "sense": "min", "bounds": dict.fromkeys("xy", ("0", "1/4"))}
+    proof = {"precision": 64, "steps": [step, *[{"rule": "range"}] * left]}
+    document = json.loads(TEXT) | {"problem": problem, "lower": "0", "upper": "oo", "proof": proof}
+    assert check(document | {"version": version}).lower == 0
+    with pytest.raises(CertificateError):
+        check(document | {"version": 3 - version})
+
+
 def test_the_checker_stays_small():
     files = Path(exactopt.checker.__file__).parent.rglob("*.py")
     assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files) <= 3000

@@ -1,6 +1,9 @@
 """Each node of the rule `tree`, on a true claim and on false ones; and no hints make a contractor lose a bad point."""
 
+import math
 import random
+from fractions import Fraction
+from itertools import combinations_with_replacement
 
 import mpmath
 import pytest
@@ -9,8 +12,8 @@ from gmpy2 import mpq
 from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
-from exactopt.checker.errors import CertificateError
-from exactopt.checker.evaluation.models import increments
+from exactopt.checker.errors import METER, CertificateError
+from exactopt.checker.evaluation.models import KEYS, SQUARES, Model, combined, increments
 from exactopt.checker.evaluation.tape import Empty, Pass
 from exactopt.checker.rules.tree import Contractors
 from tests.checker.test_rules import RANGE, SQUARE, UNIT, accepts, multipliers
@@ -191,12 +194,54 @@ def test_a_model_holds_its_function():
             tight += model.error < size**2
             for s, t in [(1, 1), (1, -1), (-1, 1), (-1, -1), (mpmath.mpf(rng.random()), 0)]:
                 found = value(f, {"x": centre["x"] + size * s, "y": centre["y"] + size * t})
-                terms = zip(
-                    (model.linear, model.quadratic), ({1: s, 2: t}, {1: s * s, 2: t * t, 3: s * t}), strict=True
-                )
+                a, b = KEYS[:2]
+                terms = (model.linear, {a: s, b: t}), (model.quadratic, {a + a: s * s, b + b: t * t, a + b: s * t})
                 guess = mpmath.fsum(c * at[key] for part, at in terms for key, c in part.items())
                 assert abs(found - start - guess) <= model.error, (f, centre, size)
     assert tight > 50
+
+
+def test_the_error_of_a_model_covers_rounding_and_underflow():
+    rng, (a, b), finite = random.Random(7), KEYS[:2], 0
+
+    def draw():
+        return rng.uniform(-1, 1) * rng.choice([1, 1, 1, 0, 1e-323, 1e-170, 1e-17, 1e150, 1e308])
+
+    def exact(model, s, t):
+        terms = (model.linear, {a: s, b: t}), (model.quadratic, {a + a: s * s, b + b: t * t, a + b: s * t})
+        return sum(Fraction(c) * at[key] for part, at in terms for key, c in part.items())
+
+    for _ in range(2000):
+        u, v = (Model({a: draw(), b: draw()}, rng.choice([{}, {a + b: draw()}])) for _ in range(2))
+        w, z, scale = draw(), draw(), draw()
+        found = combined([((w, w), u), ((z, z), v)], (scale, scale), u, v)
+        finite += found.error < math.inf
+        for s, t in [(1, 1), (1, -1), (-1, 1)] if found.error < math.inf else ():
+            x, y = exact(u, s, t), exact(v, s, t)
+            assert abs(Fraction(w) * x + Fraction(z) * y + Fraction(scale) * x * y - exact(found, s, t)) <= found.error
+    assert finite > 500
+
+
+def test_each_product_of_a_model_has_its_own_key_and_hash():
+    """Equal keys would merge two terms. Equal hashes would make one product outlast the time limit."""
+    hashes = {hash(a + b) for a, b in combinations_with_replacement(KEYS, 2)}
+    assert len(hashes) == len(KEYS) * (len(KEYS) + 1) // 2
+    assert {key + key for key in KEYS} == SQUARES
+
+
+def test_each_pass_over_a_long_tape_looks_at_the_clock():
+    n, ticks = 5000, []
+    with rounding(64):
+        stated = {"objective": " + ".join(f"x^{k + 2}" for k in range(n)), "sense": "min", "bounds": UNIT}
+        task = Statement(stated).task(mpq(1))
+        contractors = Contractors(task, (), task.root)
+        token = METER.set(ticks.append)
+        try:
+            contractors.planes(contractors.root, [1.0] + [0.0] * 2 * n)  # One pass forward, and two back.
+            contractors.slope([(0.0, 0.0)], [])  # Two forward, and one back.
+        finally:
+            METER.reset(token)
+    assert len(ticks) >= 6 * n
 
 
 def test_a_node_that_would_fill_the_memory_is_refused():

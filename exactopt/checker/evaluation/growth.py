@@ -40,8 +40,7 @@ class Growth:
     ) -> None:
         self.graph, self.known, self.terms, self.whole, self.rates = graph, known, terms, whole, rates
         self.start, self.partial = hull(low(start)), set[int]()
-        self._log = enclose("log", None, self.start)[0]
-        s, log = self.start, self._log
+        s, log = self.start, enclose("log", None, self.start)[0]
         self._logs = s * s, s * log, s, log, enclose("log", None, log)[0]
         # s times the derivatives of these are 2 s^2, s (log(s) + 1), s, 1 and 1/log(s). Each over the one before falls.
         self._ratios = (log + ONE) * integer_power(s + s, -1), *map(integer_power, (log + ONE, s, log), [-1] * 3), ZERO

@@ -7,7 +7,9 @@ from ..arithmetic.doubles import ONE, REALS, SMOOTH, ZERO, Pair, add, jet, mul, 
 from ..errors import tick
 from .tape import Pass
 
-Terms = dict[int, float]  # The key of s_i is 2^i, and that of s_i s_j is the union of those bits.
+Terms = dict[int, float]  # A product has the sum of its factors' keys, in which i + j and i^2 + j^2 tell i and j.
+KEYS = [i << 21 | i * i for i in range(1000)]  # Of each s_i. Powers of 2 would collide in Python's hash.
+SQUARES = frozenset(2 * key for key in KEYS)
 # EPS bounds one rounding, and GROW those of a bound's own sums. Three sizes of at least TINY outweigh any underflow.
 EPS, GROW, TINY = 2.0**-53, 1 + 1e-8, 1e-100
 
@@ -39,7 +41,7 @@ def combined(parts: list[tuple[Pair, Model]], scale: Pair = ZERO, u: Any = None,
         error += abs(w) * higher + (max(scale[1] - w, w - scale[0]) + rounding * abs(w) + TINY) * u.size * v.size
         for i, a in u.linear.items():
             for j, b in v.linear.items():
-                quadratic[key] = quadratic[key] + w * a * b if (key := i | j) in quadratic else w * a * b
+                quadratic[key] = quadratic[key] + w * a * b if (key := i + j) in quadratic else w * a * b
     return Model(linear, quadratic, error)
 
 
@@ -48,7 +50,7 @@ def increments(at: Pass, radii: list[float]) -> list[Model]:
 
     f(u + d) - f(u) - f'(u) d is d^2 times the integral of (1 - t) f''(u + t d), whose weight is 3/8 up to t = 1/2.
     """
-    found = [Model({1 << i: r} if r else {}, {}) for i, r in enumerate(radii)]
+    found = [Model({KEYS[i]: r} if r else {}, {}) for i, r in enumerate(radii)]
 
     def span(a: int, t: float = 1.0) -> Pair:
         return add(at.values[a], (-t * found[a].size, t * found[a].size)) if found[a].size < inf else REALS

@@ -1,6 +1,6 @@
 """Passes over the graph in quick intervals: values, derivatives, and propagation back to the variables."""
 
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 from math import inf
 from typing import Any
@@ -9,6 +9,7 @@ from gmpy2 import mpq
 
 from ..arithmetic import doubles as iv
 from ..arithmetic.doubles import KINKED, ONE, REALS, ROUGH, SMOOTH, ZERO, Pair, add, mul, power, sub
+from ..arithmetic.intervals import metered
 from ..errors import require
 from ..graph import Form, Graph
 from .taylor import Taylor
@@ -47,6 +48,7 @@ class Tape:
         self.nodes, self.outputs = rows[len(self.variables) :], [place[k] for k in roots]
         self.needed = [rows[place[k]] for k in order[len(self.variables) :] if k in needed]
         self.bent = [k for k, op, _, _ in self.needed if op not in ("constant", "sum", "min", "select")]
+        self.paced: Any = iter if len(rows) < 5000 else partial(map, metered)  # A pass that may take seconds ticks.
 
     def seeds(self, weights: list[float]) -> list[Pair]:
         """As a weight for each node, a sum of the outputs that is <= 0 where they meet their conditions."""
@@ -63,7 +65,7 @@ class Pass:
     def __init__(self, tape: Tape, box: list[Pair], order: int = 0) -> None:
         self.tape, self.slopes = tape, dict[int, Any]()
         self.values, self.states = values, states = list(box), [SMOOTH] * len(box)
-        for k, op, args, p in tape.nodes:
+        for k, op, args, p in tape.paced(tape.nodes):
             state, slopes = SMOOTH, p
             if op == "sum":
                 value = reduce(add, map(mul, map(values.__getitem__, args), p))
@@ -92,7 +94,7 @@ class Pass:
     def adjoints(self, weights: list[float]) -> list[Pair]:
         """The derivatives by each node of a weighted sum of the outputs."""
         found = self.tape.seeds(weights)
-        for k, _, args, _ in reversed(self.tape.nodes):
+        for k, _, args, _ in self.tape.paced(reversed(self.tape.nodes)):
             for a, slope in zip(args, self.slopes[k], strict=False) if found[k] is not ZERO else ():
                 found[a] = mul(found[k], slope) if found[a] is ZERO else add(found[a], mul(found[k], slope))
         return found
@@ -102,7 +104,7 @@ class Pass:
         values, before = self.values, list(self.values)
         for k, (target, _) in zip(self.tape.outputs, self.tape.conditions, strict=True):
             values[k] = within(values[k], target)
-        for k, op, args, p in reversed(self.tape.needed):
+        for k, op, args, p in self.tape.paced(reversed(self.tape.needed)):
             z = values[k]
             if op == "sum" and z != before[k]:
                 terms = [*map(mul, map(values.__getitem__, args), p)]
@@ -148,6 +150,5 @@ def _preimage(op: str, p: Any, x: Pair, z: Pair) -> Pair:
     if op not in ("power", "abs"):
         return within(x, (0.0, inf) if op == "xlogx" else iv.image("log" if op == "exp" else "exp", z))
     sides = [(z, ONE), ((-z[1], -z[0]) if p % 2 and op != "abs" else z, (-1.0, -1.0))] if type(p) is int else [(z, ONE)]
-    return within(
-        x, *(mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi > 0 or hi == 0 < p)
-    )
+    roots = (mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi > 0 or hi == 0 < p)
+    return within(x, *roots)

@@ -99,10 +99,9 @@ def _slope(task: Task, box: Box, i: int, side: int) -> tuple[Jet, Number]:
     jets = Taylor(task.graph, [form for form, _ in moved], box).results
     for jet, (_, relation) in zip(jets, moved, strict=True):
         require(jet and jet.defined and satisfies(jet.over[0], relation), "a constraint may fail in the box")
-    jet = Taylor(task.graph, [task.form], box, 1, plain=False).results[0]
-    require(jet and jet.defined and jet.at, "the function is not shown to be smooth")
-    assert jet is not None
-    return jet, (jet.over[1] or {}).get(unknown(i), ZERO) * (ONE - 2 * side) if jet.over[1:] else ZERO
+    g: Any = Taylor(task.graph, [task.form], box, 1, plain=False).results[0]
+    require(g and g.defined and g.at, "the function is not shown to be smooth")
+    return g, (g.over[1] or {}).get(unknown(i), ZERO) * (ONE - 2 * side) if g.over[1:] else ZERO
 
 
 def _face(task: Task, box: Box, step: Step) -> Claims:
@@ -145,7 +144,6 @@ def _sum(task: Task, box: Box, step: Step) -> Claims:
     rest, claims, extras = dict(task.form), [], [task.graph.parse(part.get("plus", "0")) for part in step["parts"]]
     require_defined(task, combine(*((0, extra) for extra in extras)))
     for part, extra in zip(step["parts"], extras, strict=True):
-        tick()
         variables, lower = {index(task.graph, name) for name in part["variables"]}, rational(part["lower"])
         offered = set(rest).intersection(task.graph.parse(part["terms"]) if "terms" in part else rest)
         terms = {node: rest.pop(node) for node in sorted(offered) if node and task.graph.uses[node] <= variables}

@@ -13,7 +13,7 @@ from ..arithmetic import doubles as iv
 from ..arithmetic.doubles import HALF, ONE, ROUGH, SMOOTH, ZERO, Pair, add, jet, mul, power, sub
 from ..claims import Claims, Constraint, Step, Task, anew, whole
 from ..errors import require, tick
-from ..evaluation.models import GROW, Model, combined, increments
+from ..evaluation.models import GROW, KEYS, SQUARES, Model, combined, increments
 from ..evaluation.tape import Empty, Pass, Tape, factor, shares, within
 from ..evaluation.taylor import Box
 
@@ -93,7 +93,7 @@ class Contractors:
         values, centre = self.propagate(box, []), _centre(box)
         weights, level, rest = self.tape.seeds(hints), ZERO, hints[len(self.tape.outputs) :]
         pairs = dict(zip(self.tape.bent, zip(rest[::2], rest[1::2], strict=True), strict=True))
-        for k, op, args, p in reversed(self.tape.needed):
+        for k, op, args, p in self.tape.paced(reversed(self.tape.needed)):
             w, (s, t), flows = weights[k], pairs.get(k, ZERO), []
             if op == "sum" and w is not ZERO:
                 flows = [mul(w, c) for c in p]
@@ -114,19 +114,19 @@ class Contractors:
         n, centre, (shift, *point) = len(box), _centre(box), hints[len(self.tape.outputs) :]
         radii = [iv.magnitude(offset)[1] for offset in map(sub, box, centre)]
         at, weights = Pass(self.tape, centre, 1), self.tape.seeds(hints)
-        require(len(point) == n <= 1000, "the point is short, or there are too many variables")
+        require(len(point) == n <= len(KEYS), "the point is short, or there are too many variables")
         rest = combined([*zip(weights, increments(at, radii), strict=True)])
         level = reduce(add, (mul(weights[k], at.values[k]) for k in set(self.tape.outputs)))
-        for k in range(n):
+        for k, own in enumerate(KEYS[:n]):
             tick()
-            if (pivot := sqrt(max(rest.quadratic.get(1 << k, 0.0) + shift, 0.0))) > 0:
-                row = {i: c / 2 / pivot for i in range(k + 1, n) if (c := rest.quadratic.get(1 << k | 1 << i))}
+            if (pivot := sqrt(max(rest.quadratic.get(2 * own, 0.0) + shift, 0.0))) > 0:
+                row = {i: c / 2 / pivot for i in range(k + 1, n) if (c := rest.quadratic.get(own + KEYS[i]))}
                 u = pivot * point[k] + sum(c * point[i] for i, c in row.items())
-                level, base = sub(level, power((u, u), 2)), Model({1 << k: pivot} | {1 << i: row[i] for i in row}, {})
+                level, base = sub(level, power((u, u), 2)), Model({own: pivot} | {KEYS[i]: row[i] for i in row}, {})
                 rest = combined([(ONE, rest), ((2 * u, 2 * u), base)], (-1.0, -1.0), base, base)
-        loss = GROW * (rest.error + sum(abs(c) for key, c in rest.quadratic.items() if c < 0 or key & (key - 1)))
+        loss = GROW * (rest.error + sum(abs(c) for key, c in rest.quadratic.items() if c < 0 or key not in SQUARES))
         require(loss < inf, "the box is not bounded, or a function is not shown to be smooth")
-        slopes = [mul((rest.linear.get(1 << i, 0.0),) * 2, power((r, r), -1)) for i, r in enumerate(radii)]
+        slopes = [mul((rest.linear.get(KEYS[i], 0.0),) * 2, power((r, r), -1)) for i, r in enumerate(radii)]
         return _cut(box, centre, sub(level, (loss, loss)), slopes)
 
 
