@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from exactopt.algebra.normal_form.forms import Undecided
+from exactopt.algebra.number_fields import guess
 from exactopt.algebra.number_fields.elementary import ElementaryField
 from exactopt.algebra.number_fields.points import FieldPoint, solve_in_box
 from exactopt.arithmetic.exact import ball_ends
@@ -100,3 +101,12 @@ def test_a_box_without_a_lone_solution_gives_none(x):
 def test_the_budget_ends_the_work():
     with pytest.raises(Stopped):
         FieldPoint(ElementaryField(Budget().part(work=1000))).value(formula("(sqrt(2) + sqrt(3) + sqrt(5) + pi)^40"))
+
+
+@pytest.mark.parametrize("text", ["491/40", "-3pi/7", "491/40 + 1/2^150", "pi + 1/2^150", "sqrt(2)"])
+def test_only_short_multiples_are_guessed_without_a_lattice(text, monkeypatch):
+    field = ElementaryField(Budget())
+    number = FieldPoint(field).value(formula(text))
+    monkeypatch.setattr(guess, "integer_relation", lambda *_: None)
+    found = guess.guess_member(field, number.ball, guess.LEVELS[0], field.pi.basis)
+    assert (found - number).is_zero if text in ("491/40", "-3pi/7") else found is None

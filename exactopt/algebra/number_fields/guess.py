@@ -14,6 +14,7 @@ from flint import arb, fmpq, fmpz, fmpz_mat, fmpz_poly
 
 from exactopt.algebra.number_fields.tower import Element, Generator, Tower
 from exactopt.arithmetic.precision import precision
+from exactopt.arithmetic.recognition import short_fraction
 from exactopt.model.budget import Budget
 
 Digits = Callable[[int], arb]
@@ -41,6 +42,8 @@ QUICK = 2
 """So many levels cost a few milliseconds each."""
 _SPARE_BITS = 96
 """A relation must also hold to this many bits that the lattice did not see."""
+_MAX_PLAIN_BITS = 48
+"""Of a fraction that is found without a lattice."""
 _MAX_CONSTANT_DEGREE = 6
 """Of a relation, in transcendental numbers such as pi."""
 _MAX_TRANSCENDENTAL_SIZE = 24
@@ -71,8 +74,8 @@ def guess(tower: Tower, digits: Digits, level: Level, over: Collection[Generator
     Its polynomial may have the transcendental generators `over` in its coefficients.
     """
     search = _Search(tower, digits, level, over)
-    if search.number.contains(0):
-        return tower.number(0)
+    if (plain := search.plain()) is not None:
+        return plain
     coefficients = search.member() or search.polynomial(range(2, level.size))
     return None if coefficients is None else tower.adjoin_root(coefficients, search.number)
 
@@ -80,8 +83,8 @@ def guess(tower: Tower, digits: Digits, level: Level, over: Collection[Generator
 def guess_member(tower: Tower, digits: Digits, level: Level, over: Collection[Generator] = ()) -> Element | None:
     """The same, but only as an element of the tower as it is."""
     search = _Search(tower, digits, level, over)
-    if search.number.contains(0):
-        return tower.number(0)
+    if (plain := search.plain()) is not None:
+        return plain
     coefficients = search.member()
     return None if coefficients is None else -coefficients[0] / coefficients[1]
 
@@ -94,6 +97,17 @@ class _Search:
         self.number = digits(self.bits + 32)
         self.constants = [item.root for item in tower.generators if item in over and not item.degree]
         self.algebraic = [item for item in tower.generators if item.degree and item.basis <= set(over)]
+
+    def plain(self) -> Element | None:
+        """The number as a short fraction, or as such a multiple of a constant. Continued fractions find these."""
+        if self.number.contains(0):
+            return self.tower.number(0)
+        for unit in (None, *self.constants):
+            with precision(self.bits + 32):
+                ratio = self.number if unit is None else self.number / unit.ball(self.bits)
+                if ratio.rel_accuracy_bits() > self.level.bits and (found := short_fraction(ratio, _MAX_PLAIN_BITS)):
+                    return self.tower.number(found) if unit is None else unit * found
+        return None
 
     def member(self) -> list[Element] | None:
         """A polynomial of degree 1: over the rationals, the latest generator, or the whole tower."""
