@@ -79,10 +79,13 @@ def examine(state: ProofState, goal: Goal, budget: Budget) -> None:
     if not is_worthwhile:
         return
     with precision(FIRST_BITS):
+        # A lone cluster that is no bowl is likely to be degenerate, and then only the residuals can decide.
+        if is_flat := bowls == [False] and _is_free_and_open(state, state.clusters[0]):
+            _solve_residuals(state, budget)
         for cluster in state.clusters:
             _resolve(state, cluster, _MAX_CHEAP_CASES if state.meets(goal) else _MAX_CASES, budget)
         _conclude(state)
-        if state.count is None and state.attained is not False:
+        if state.count is None and state.attained is not False and not is_flat:
             _solve_residuals(state, budget)
     if state.count is None and state.is_resolved and state.meets(goal):
         _narrow(state, FIRST_BITS, budget)
@@ -98,6 +101,13 @@ def examine(state: ProofState, goal: Goal, budget: Budget) -> None:
         _drop_excluded(state, budget)
     if state.count:
         _locate(state, goal.digits, budget)
+
+
+def _is_free_and_open(state: ProofState, cluster: Cluster) -> bool:
+    """Whether a cluster has a minimiser and no candidates yet, and neither a constraint nor a bound is in its way."""
+    if state.problem.constraints or not state.attained or cluster.candidates is not None:
+        return False
+    return not (_is_point(cluster.box) or state.touches_bound(cluster.box))
 
 
 def join_strays(state: ProofState, goal: Goal, budget: Budget) -> None:

@@ -194,6 +194,8 @@ def _lifted(case: KktCase, root: Expr, point: dict[str, Number]) -> KktCase:
     is_plain = root.op == "sqrt" or (root.args[1].op == "const" and exponent > 0 and exponent.height_bits() <= 6)
     if not is_plain or base is None or not arb(base).upper() > 0:
         raise Unresolved
+    if not case.equalities + case.inequalities and _may_be_level(root.args[0], point):
+        raise Unresolved  # At the tip of a cone, the gradient of s^q - u vanishes.
     s, top = fresh_variable(), arb(base).upper().root(int(exponent.q)).upper()
     smooth = _replaced(case, root, s**exponent.p)
     return replace(
@@ -202,6 +204,13 @@ def _lifted(case: KktCase, root: Expr, point: dict[str, Number]) -> KktCase:
         inequalities=(*smooth.inequalities, -s),
         lifted=(*case.lifted, (s.value, top * arb(0.5, 0.51))),
     )
+
+
+def _may_be_level(expr: Expr, point: dict[str, Number]) -> bool:
+    """Whether a formula is analytic on the balls, and none of its slopes is proved to keep a sign."""
+    free = [name for name, value in point.items() if isinstance(value, arb)]
+    (jet,) = Evaluation(point, free, False).run([expr])
+    return isinstance(jet, Jet) and not any(slope > 0 or slope < 0 for slope in jet.gradient.values())
 
 
 def _sides_of_kink(case: KktCase, kink: Expr) -> Iterator[KktCase]:

@@ -43,11 +43,11 @@ def reduce_to_one_variable(problem: Problem, box: Box, budget: Budget) -> list[P
     return [piece for _, piece in _composition(problem.with_objective(objective), box)]
 
 
-def _composition(problem: Problem, box: Box) -> list[tuple[Expr, Problem]]:
-    """If f is g(u), then u with the problem of g on its range over the box."""
+def _composition(problem: Problem, box: Box, is_proper: bool = False) -> list[tuple[Expr, Problem]]:
+    """If f is g(u), then u with the problem of g on its range over the box. If `is_proper`, u must not be f itself."""
     objective = _with_shared_sum(problem.objective)
     inner = dominator(objective)
-    if inner is None or list(linear_terms(objective)[0]) == [inner]:
+    if inner is None or (is_proper and inner is objective) or list(linear_terms(objective)[0]) == [inner]:
         return []
     if (values := enclose_on(inner, problem, box).values) is None:
         return []
@@ -62,10 +62,14 @@ def _with_shared_sum(objective: Expr) -> Expr:
 
     It is left as it is, unless that node then dominates the variables.
     """
-    nodes, names = postorder(objective), variables_of(objective)
-    if len(names) < 2 or len(nodes) > _MAX_NODES:
+    nodes, below = postorder(objective), dict[Expr, set[Expr]]()
+    if len(nodes) > _MAX_NODES:
         return objective
-    first = next((item for item in nodes if item.op == "add" and variables_of(item) == names), objective)
+    for item in nodes:
+        below[item] = {item} if item.op == "var" else set().union(*map(below.__getitem__, item.args))
+    if len(below[objective]) < 2:
+        return objective
+    first = next((item for item in nodes if item.op == "add" and below[item] == below[objective]), objective)
     shares = {term: weight for term, weight in linear_terms(first)[0].items() if not term.is_constant}
     if len(shares) < 2 or not all(shares.values()):
         return objective
@@ -94,7 +98,7 @@ def cross_level(state: ProofState, goal: Goal, budget: Budget, solve: Subsolver)
         return
     whole = surround(hull(cluster.box for cluster in state.clusters), state.outer)
     with suppress(Stopped, InputError):
-        for inner, piece in _composition(problem, whole):
+        for inner, piece in _composition(problem, whole, is_proper=True):
             if _is_linear(piece.objective) and linear_terms(piece.objective)[0].get(var(piece.variables[0])):
                 continue  # Such a g is less on one side of any level.
             found = solve(piece, finer_goal(goal), budget.part(), boxes=False)

@@ -44,6 +44,8 @@ _MAX_ASIDE = 2000
 """With more boxes that splitting can't improve, and no better point for long, the search has stalled."""
 _BOXES_BEFORE_RELAXATION = 150
 """Without constraints, the linear relaxation waits for so many turns. It pays only where a search grows long."""
+_BOXES_BEFORE_DESCENT = 20
+"""While boxes are shrunk, descents without constraints wait for so many turns: the best point is known by then."""
 _HOLE_TRIES = 40
 """The points tried in search of one at which f is undefined."""
 
@@ -98,7 +100,8 @@ class uninterrupted:
     """Hold Ctrl-C back until the block ends, so that it never lands while boxes are on the move."""
 
     def __enter__(self) -> None:
-        self._handler, self._caught = _signal.getsignal(_signal.SIGINT), list[Any]()
+        self._handler = _signal.getsignal(_signal.SIGINT)
+        self._caught: list[Any] = []
         self._is_held = callable(self._handler) and threading.current_thread() is threading.main_thread()
         if self._is_held:
             _signal.signal(_signal.SIGINT, lambda *details: self._caught.append(details))
@@ -152,6 +155,8 @@ class BoxSearch:
         prepare(budget)
         w, message = self._queue.w, ""
         w.rtol, w.atol, w.width = rtol, atol, width
+        if width and not self._problem.constraints:
+            w.wait[c.DESCENDING] = _BOXES_BEFORE_DESCENT
         self._open(budget)  # A stop here must escape: a queue that is still empty would pass for infeasibility.
         if budget.checkpoint is not None:
             budget.checkpoint.follow(self._key, self._snapshot)
