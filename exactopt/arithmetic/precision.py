@@ -7,7 +7,7 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from threading import Lock, get_ident
 
 from flint import ctx
@@ -16,6 +16,7 @@ _TURN_SECONDS = 0.02
 """How long a thread keeps the precision while another waits for it."""
 WAITING: set[int] = set()
 """The threads that do. While it is empty, `take_turns` need not be called."""
+_NOT_HELD = nullcontext()
 
 
 class _Context:
@@ -102,12 +103,13 @@ def bits_for(digits: int) -> int:
     return digits * 3322 // 1000 + 1
 
 
-@contextmanager
-def released() -> Iterator[None]:
+def released() -> AbstractContextManager[None]:
     """Give `flint.ctx` back for the block: around users' code, and while waiting for other threads."""
-    if _context.owner != get_ident():
-        yield
-        return
+    return _given_back() if _context.owner == get_ident() else _NOT_HELD
+
+
+@contextmanager
+def _given_back() -> Iterator[None]:
     ours = (ctx.prec, ctx.cap)
     _context.release()
     try:

@@ -375,7 +375,8 @@ def linear_terms(root: Expr) -> tuple[dict[Expr, fmpq], fmpq]:
 
     A term that cancels is kept with weight 0, because it may still cut the domain.
     """
-    weights, offset = {root: ONE.value}, ZERO.value
+    one, offset = ONE.value, ZERO.value
+    weights = {root: one}
     terms: dict[Expr, fmpq] = {}
     for item in reversed(postorder(root, through=("add", "mul"))):
         weight = weights.get(item)
@@ -385,12 +386,11 @@ def linear_terms(root: Expr) -> tuple[dict[Expr, fmpq], fmpq]:
             offset += weight * item.value
         elif item.op == "add":
             for arg in item.args:
-                weights[arg] = weights.get(arg, 0) + weight
-        elif item.op == "mul" and item.args[0].op == "const" and len(item.args) == 2:
-            weights[item.args[1]] = weights.get(item.args[1], 0) + weight * item.args[0].value
-        elif item.op == "mul" and item.args[0].op == "const":
-            term = mul(*item.args[1:])
-            terms[term] = terms.get(term, 0) + weight * item.args[0].value
+                weights[arg] = weights[arg] + weight if arg in weights else weight
         else:
-            terms[item] = terms.get(item, 0) + weight
+            table, term = terms, item
+            if item.op == "mul" and item.args[0].op == "const":
+                weight = item.args[0].value if weight is one else weight * item.args[0].value
+                table, term = (weights, item.args[1]) if len(item.args) == 2 else (terms, mul(*item.args[1:]))
+            table[term] = table[term] + weight if term in table else weight
     return dict(reversed(terms.items())), offset

@@ -46,6 +46,8 @@ def merge_near(boxes: np.ndarray, widths: float, distance: float) -> np.ndarray:
     with np.errstate(all="ignore"):
         reach = widths * np.ptp(boxes, axis=2) + distance * np.maximum(abs(boxes).min(axis=2), 1)
         groups = merge(boxes + np.nan_to_num(reach, posinf=0)[..., None] * (-1, 1))
+    if len(groups) == len(boxes):
+        return boxes
     inside = (((lo <= boxes[..., 0]) & (boxes[..., 1] <= hi)).all(axis=1) for lo, hi in groups.transpose(0, 2, 1))
     return np.array([np.stack([boxes[own, :, 0].min(0), boxes[own, :, 1].max(0)], -1) for own in inside])
 

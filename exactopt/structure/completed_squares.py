@@ -17,6 +17,9 @@ from exactopt.model.problem import Problem
 
 _MAX_VARIABLES = 40
 """The elimination is cubic in their number, and in exact rationals."""
+_MAX_GLANCE = 100
+"""The nodes that are looked at, from the top, before the degree is worked out."""
+_POLYNOMIAL = ("add", "mul", "powi", "poly", "var", "const")
 _MAX_ABSORBED = 8
 """Variables. With more, the squares link too many of them to be any better for intervals."""
 
@@ -39,10 +42,20 @@ def _is_square(term: Expr, weight: fmpq) -> bool:
 
 def complete_squares(objective: Expr) -> Expr:
     """The same function; as a constant plus squares, if it is a singular convex quadratic with rational terms."""
-    if polynomial_degree(objective) != 2 or residuals_of(objective) is not None:
+    if not _may_be_quadratic(objective) or polynomial_degree(objective) != 2 or residuals_of(objective) is not None:
         return objective
     found = _factorise(objective)
     return found.written() if found is not None and len(found.rows) < len(found.variables) else objective
+
+
+def _may_be_quadratic(expr: Expr) -> bool:
+    """A quick look at the top of a graph. False if it has a function, a quotient or a higher power of a variable."""
+    items = [expr]
+    for item in itertools.islice(items, _MAX_GLANCE):
+        if item.op not in _POLYNOMIAL or (item.op == "powi" and item.value > 2 and item.args[0].op == "var"):
+            return False
+        items += item.args
+    return True
 
 
 def absorb_cross_terms(problem: Problem) -> Problem:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from exactopt.arithmetic.exact import Extended
@@ -104,7 +105,11 @@ class _Sum:
 def total(ends: Sequence[Extended], worst: float) -> Extended:
     """The sum of lower or of upper bounds. `worst` is the infinity that says nothing, and wins over the other."""
     infinite = [end for end in ends if isinstance(end, float)]
-    return sum(ends) if not infinite else worst if worst in infinite else -worst
+    if infinite:
+        return worst if worst in infinite else -worst
+    ratios = [end.as_integer_ratio() for end in ends]
+    bottom = math.lcm(*[q for _, q in ratios])  # A sum of `Fraction`s would be reduced at each step.
+    return Fraction(sum([p * (bottom // q) for p, q in ratios]), bottom)
 
 
 def gather(groups: Sequence[Group], parts: Sequence[Any]) -> Any:

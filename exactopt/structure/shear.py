@@ -76,7 +76,7 @@ def find_shear(problem: Problem) -> Shear:
     nodes = postorder(problem.objective) if problem.constraints else problem.nodes
     args = dict.fromkeys(arg for item in nodes if item.args and not _is_linear(item) for arg in item.args)
     # A variable that is an argument without any other has a ratio of 0 to each, so there is nothing to centre.
-    alone = {arg for arg in args if arg.op == "var"}
+    alone = {x for x in map(_without_scale_or_shift, args) if x.op == "var"}
     for arg in filter(_is_linear, args):
         if len(alone) == len(problem.variables):
             break
@@ -96,6 +96,16 @@ def find_shear(problem: Problem) -> Shear:
 
 def _is_linear(item: Expr) -> bool:
     return item.op == "add" or (item.op == "mul" and len(item.args) == 2 and item.args[0].op == "const")
+
+
+def _without_scale_or_shift(item: Expr) -> Expr:
+    """u, for c u, u + c and what is nested from these."""
+    while len(item.args) == 2 and item.op in ("add", "mul"):
+        constant, rest = item.args if item.op == "mul" else item.args[::-1]
+        if constant.op != "const" or not constant.value:
+            break
+        item = rest
+    return item
 
 
 def _centre(ratios: list[fmpq]) -> fmpq | None:

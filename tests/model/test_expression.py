@@ -27,3 +27,11 @@ def test_equal_nodes_are_one_object_while_threads_make_and_drop_them():
     finally:
         sys.setswitchinterval(interval)
     assert len(expression._nodes) <= size
+
+
+def test_linear_terms_collect_the_weights_of_shared_sums_and_products():
+    x, y = var("x"), var("y")
+    shared = x + 3 * x * y + 1
+    weights, offset = expression.linear_terms(2 * shared - (shared + y) / 2 + x * y + y / 2)
+    assert {term: 2 * weight for term, weight in weights.items()} == {x: 3, x * y: 11, y: 0}
+    assert 2 * offset == 3

@@ -28,11 +28,13 @@ from exactopt.runtime.errors import InternalError
 _Form = dict[int, fmpq]
 """Weights by node. The key -1 stands for the constant 1."""
 
-_ZERO, _ONE = fmpq(0), fmpq(1)
+_ONE = fmpq(1)
 _EXACT = 2**53
 """Every integer below this is a double."""
 _KINDS = {"<=": c.AT_MOST, "<": c.BELOW, "==": c.EQUAL}
 _PRODUCTS = ("mul", "div")
+_PAIRED = {c.LOG, c.SIN}
+"""Factors that may form one node with another."""
 _NAMES = "sin cos tan abs sign floor cosh sqrt cbrt exp log expm1 log1p asin acos atan sinh asinh tanh atanh acosh"
 _FUNCTIONS = {name: getattr(c, name.upper()) for name in _NAMES.split()}
 
@@ -101,7 +103,7 @@ def _around(value: fmpq) -> Pair:
 
 
 def _ratio(value: fmpq) -> tuple[int, int]:
-    return (1, 1) if value is _ONE else (0, 1) if value is _ZERO else (int(value.p), int(value.q))
+    return (1, 1) if value is _ONE else (int(value.p), int(value.q))
 
 
 def _around_ratio(top: int, bottom: int) -> Pair:
@@ -160,7 +162,9 @@ class _Builder:
         self._places: dict[Expr, int] = {}
         self._known: dict[Any, int] = {}
         self._variables = {name: self._node(c.VARIABLE, (), (i, i)) for i, name in enumerate(variables)}
-        self._uses = uses = Counter([arg for item in order for arg in item.args] + outputs)
+        self._uses = uses = dict.fromkeys(order, 0)
+        for arg in [arg for item in order for arg in item.args] + outputs:
+            uses[arg] += 1
         varying = [item for item in order if not item.is_constant]
         # A product that is only a factor of another is merged into it. A constant is evaluated whole.
         self._inner = {
@@ -196,12 +200,16 @@ class _Builder:
 
     def node_of(self, form: _Form) -> int:
         """A term of weight 0 stays, because it may cut the domain."""
-        terms, offset = sorted(form), _ZERO
-        if terms and terms[0] < 0:
-            offset = form[terms.pop(0)]
-        if len(terms) == 1 and not offset and form[terms[0]] == _ONE:
+        terms = sorted(form)
+        if len(terms) == 1 and terms[0] >= 0 and form[terms[0]] is _ONE:
             return terms[0]
-        exact = [_ratio(offset), *[_ratio(form[k]) for k in terms]]
+        exact = [_ratio(form[k]) for k in terms]
+        if terms and terms[0] < 0:
+            del terms[0]
+        else:
+            exact.insert(0, (0, 1))
+        if exact == [(0, 1), (1, 1)]:
+            return terms[0]
         constant, *weights = itertools.starmap(_around_ratio, exact)
         return self._node(c.LINEAR, tuple(terms), constant, weights, tuple(exact))
 
@@ -228,7 +236,7 @@ class _Builder:
     def _term(self, item: Expr) -> _Form:
         """A sum that is used elsewhere too stays one term, so that what is learnt of it is shared."""
         form = self._form(item)
-        return form if len(form) == 1 or self._uses[item] == 1 else {self._argument(item): _ONE}
+        return form if len(form) == 1 or self._uses.get(item) == 1 else {self._argument(item): _ONE}
 
     def _translate(self, item: Expr) -> _Form:
         op = item.op
@@ -238,7 +246,7 @@ class _Builder:
             total: _Form = {}
             for arg in item.args:
                 term = self._term(arg)
-                if len(term) > 8 * len(total) + 8 and self._uses[arg] == 1:
+                if len(term) > 8 * len(total) + 8 and self._uses.get(arg) == 1:
                     total, term = term, total  # A long chain of sums must not be copied at each link.
                 for k, weight in term.items():
                     total[k] = total[k] + weight if k in total else weight
@@ -285,7 +293,7 @@ class _Builder:
                 stack += part.args if part.op == "mul" else part.args[:1]
                 divisors += [] if part.op == "mul" else part.args[1:]
             elif part.op == "const":
-                scale *= part.value
+                scale = part.value if scale is _ONE else scale * part.value
             elif part.is_constant and not item.is_constant and doubles_around(part) is not None:
                 irrational.append(part)
             else:
@@ -297,7 +305,7 @@ class _Builder:
             else:
                 nodes.append(self._whole_power(self._argument(divisor), -1))
         if len(factors) == 1 and not nodes and not irrational:
-            return {k: scale * weight for k, weight in self._term(factors[0]).items()}
+            return {k: scale if weight is _ONE else scale * weight for k, weight in self._term(factors[0]).items()}
         nodes += [self._argument(factor) for factor in reversed(factors)]
         weight = mul(*irrational) if irrational else None
         ends = None if weight is None else doubles_around(weight)
@@ -308,6 +316,8 @@ class _Builder:
     def _multiply(self, factors: list[int]) -> int:
         if len(factors) == 1:
             return factors[0]
+        if len(factors) == 2 and factors[0] != factors[1] and _PAIRED.isdisjoint(map(self.ops.__getitem__, factors)):
+            return self._node(c.MUL, (min(factors), max(factors)))
         counts = Counter(factors)
         for k in list(counts):
             # Apart, u and log u have an unbounded product near 0.

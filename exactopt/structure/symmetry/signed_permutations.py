@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 from exactopt.model.expression import Expr, postorder
@@ -22,7 +23,6 @@ _MAX_TRIES = 2000
 def are_images(problem: Problem, boxes: list[Box]) -> bool:
     """Whether symmetries show that each box holds a minimiser if one does. Together they must hold all of them."""
     forms = _ValueNumbering(problem)
-    plain = forms.of([(place, 1) for place in range(len(problem.variables))])
 
     def links(permutation: SignedPermutation, target: Box) -> bool:
         # A symmetry permutes the minimisers, so it pairs those of two boxes if it can send them nowhere else.
@@ -31,7 +31,7 @@ def are_images(problem: Problem, boxes: list[Box]) -> bool:
         is_alone = all(
             (box is target or not meet(there, box)) and (box is boxes[0] or not meet(back, box)) for box in boxes
         )
-        return is_alone and forms.of(permutation) == plain
+        return is_alone and forms.of(permutation) == forms.plain
 
     return all(any(links(permutation, box) for permutation in _permutations(boxes[0], box)) for box in boxes[1:])
 
@@ -61,10 +61,19 @@ class _ValueNumbering:
     """Numbers the nodes of a permuted problem. Equal or opposite numbers mean equal or opposite functions."""
 
     def __init__(self, problem: Problem) -> None:
-        ends = [end for side in problem.ranges for end in (side.lo, side.hi) if end is not None]
-        self.nodes = postorder(problem.objective, *(constraint.expr for constraint in problem.constraints), *ends)
         self.problem = problem
         self.numbers: dict[Any, int] = {}
+
+    @cached_property
+    def nodes(self) -> list[Expr]:
+        """Those of the formulas and the bounds."""
+        ends = [end for side in self.problem.ranges for end in (side.lo, side.hi) if end is not None]
+        return postorder(*self.problem.formulas, *ends)
+
+    @cached_property
+    def plain(self) -> Any:
+        """The form of the problem as it is."""
+        return self.of([(place, 1) for place in range(len(self.problem.variables))])
 
     def of(self, permutation: SignedPermutation) -> Any:
         """Equal for two permutations only if they turn the problem into the same one."""
