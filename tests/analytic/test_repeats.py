@@ -4,6 +4,7 @@ import math
 import random
 from fractions import Fraction
 
+import mpmath
 import pytest
 
 from exactopt.analytic.tails import repeats
@@ -56,6 +57,20 @@ def test_minimisers_at_ends_at_kinks_and_in_pairs_are_counted(text, hi, count):
 def test_an_infimum_that_is_a_limit_in_every_period(text, hi, count):
     outcome = solve(parse(text), -7, hi, Budget())
     assert (outcome.attained, outcome.count) == (count > 0, count)
+
+
+def test_a_minimiser_where_the_first_period_would_be_cut_at_zero():
+    lo = -2 * Fraction(1 + repeats._MARGIN)
+    assert solve(parse("exp(abs(sin(pi*x)))"), lo, 6.5, Budget()).count == len(range(-2, 7))
+
+
+@pytest.mark.parametrize("exponent", [70, 126, 128, 129])
+def test_bounds_so_far_out_that_a_period_is_near_the_rounding_error(exponent):
+    lo, hi = 2**exponent, 2**exponent + 16
+    with mpmath.workdps(80):
+        first, last = ((end + 1 + mpmath.pi / 2) / (2 * mpmath.pi) for end in (lo, hi))
+        count = int(mpmath.floor(last) - mpmath.floor(first))
+    assert solve(parse(WAVES), lo, hi, Budget()).count == count
 
 
 def test_a_stop_loses_no_later_period():

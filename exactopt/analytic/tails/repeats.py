@@ -23,8 +23,14 @@ def after_one_period(cell: Cell) -> list[Cell]:
         return [cell]
     if not period * _MIN_PERIODS < cell.inner.hi - cell.inner.lo < period * _MAX_PERIODS:
         return [cell]
+    roomy = cell.copy()
+    roomy.make_room()
+    if roomy.bits > cell.bits:  # The overlap at a cut could reach beyond the bounds.
+        return [cell]
     cut = up(cell.inner.lo + period * (1 + _MARGIN))
-    return cell.halves(cut) if cut - cell.inner.lo > period and cut < cell.inner.hi else [cell]
+    # Halves overlap in proportion to their cut, so neither would hold a cut at 0.
+    is_fit = not cut.is_zero() and cut - cell.inner.lo > period and cut < cell.inner.hi
+    return cell.halves(cut) if is_fit else [cell]
 
 
 def translates(rest: Cell, spans: list[Interval], start: arb) -> list[Cell]:
