@@ -91,6 +91,8 @@ def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | N
     """Whether the cell is far from 0, and balls overestimate the piece so much that an asymptotic expansion may pay."""
     if not (cell.span.lo > _FAR or cell.span.hi < -_FAR):
         return False
+    if cell.piece.plain_period is not None:  # Nothing in it grows, and failed tries would use up the search's patience.
+        return False
     if (
         not state.far_failures < _MAX_FAR_FAILURES
         or (sample := cell.piece.series(cell.cut_point(), 2, cell.bits)) is None
