@@ -44,6 +44,8 @@ _MAX_ASIDE = 2000
 """With more boxes that splitting can't improve, and no better point for long, the search has stalled."""
 _BOXES_BEFORE_RELAXATION = 150
 """Without constraints, the linear relaxation waits for so many turns. It pays only where a search grows long."""
+_DESCENT_FAILURES = 200
+"""Without constraints, descents back off from the start as after so many failures: box centres find good points too."""
 _BOXES_BEFORE_DESCENT = 20
 """While boxes are shrunk, descents without constraints wait for so many turns: the best point is known by then."""
 _HOLE_TRIES = 40
@@ -126,6 +128,7 @@ class BoxSearch:
         self._queue.w.upper = ceiling
         if not problem.constraints:
             self._queue.w.wait[c.RELAXING] = _BOXES_BEFORE_RELAXATION
+            self._queue.w.patience[c.DESCENDING] = _DESCENT_FAILURES
         self.is_slow = bool(self._tape.specials)
         """Whether each box takes calls to Arb."""
         self._heuristics = Heuristics(problem, self._queue, subsolver)
