@@ -54,8 +54,7 @@ def number(graph: Graph, text: str) -> Number:
         return rational(text)
     jet = Taylor(graph, [graph.parse(text, {})], ()).results[0]
     require(jet and jet.defined, f"the constant {text[:30]!r} is not shown to be defined")
-    value = jet.over[0] if jet else ZERO
-    ends = hull(value)
+    ends = hull(value := jet.over[0] if jet else ZERO)
     require(all(abs(end) < INF and abs(get_exp(end)) < 2**22 for end in (ends.lo, ends.hi)), "a constant is too large")
     return value
 

@@ -68,6 +68,19 @@ def test_functions_and_their_derivatives(op, p):
     assert bounded
 
 
+@pytest.mark.parametrize("op", ["sin", "cos"])
+def test_a_wave_has_the_extremes_between_its_ends(op):
+    starts = [k * math.pi / 2 + shift for k in (-4, -1, 0, 1, 2, 3, 10**9) for shift in (0, -1e-9, 1e-9, -0.01, 0.7)]
+    widths = [0, 1e-8, 1, 3.1, 3.1415926, math.pi, 3.1415927, 3.16, 5, 6.2831852, 2 * math.pi, 6.3, 9.5]
+    with mpmath.workprec(200):
+        for lo, hi in ((a, b) for x in starts for w in widths for a, b in ((x, x + w), (x - w, x))):
+            first = int(mpmath.ceil(lo / (mpmath.pi / 2)))
+            inside = [x for k in range(first, first + 8) if (x := k * mpmath.pi / 2) <= hi]
+            values, (least, most) = list(map(getattr(mpmath, op), [lo, hi, *inside])), iv.image(op, (lo, hi))
+            assert 0 <= min(values) - least < 1e-12 and 0 <= most - max(values) < 1e-12, (lo, hi)
+    assert iv.image(op, (0.0, math.inf)) == iv.image(op, iv.REALS) == (-1, 1)
+
+
 def test_constants_are_rounded_outward():
     with rounding(32):
         for value in (mpq(1, 3), mpq(-1, 10), mpq(10) ** 400, -(mpq(10) ** 400), mpq(10) ** -400, -(mpq(10) ** -320)):

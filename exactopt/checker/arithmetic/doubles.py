@@ -16,9 +16,10 @@ Pair = tuple[float, float]
 ZERO, ONE, HALF, REALS = (0.0, 0.0), (1.0, 1.0), (0.5, 0.5), (-inf, inf)
 SMOOTH, KINKED, ROUGH = range(3)
 """On a box and around it, a function has two continuous derivatives; or is Lipschitz; or may even be undefined."""
-_MPFR, _DOWN, _INVERSE_PI = gmpy2.ieee(64), -inf, (0.31830988618379064, 0.3183098861837907)
-_LARGEST = nextafter(inf, 0)
-_at = lru_cache(2**14)(lambda op, x: float(getattr(_MPFR, op)(x)))
+_MPFR, _DOWN, _LARGEST = gmpy2.ieee(64), -inf, nextafter(inf, 0)
+_at = lru_cache(2**10)(lambda op, x: float(getattr(_MPFR, op)(x)))
+_sin_cos = lru_cache(2**10)(lambda x: [*map(float, _MPFR.sin_cos(x))])
+_constant = lru_cache(2**10)(lambda p: around(p))
 
 
 def is_default_mode(one: float = 1.0) -> bool:
@@ -30,9 +31,6 @@ def around(x: Number) -> Pair:
     """The nearest doubles outside a number of the other arithmetic."""
     lo, hi = (float(gmpy2.mpfr(end, 53)) for end in (low(x), high(x)))
     return nextafter(lo, -inf) if lo > low(x) else lo, nextafter(hi, inf) if hi < high(x) else hi
-
-
-_constant = lru_cache(2**10)(around)
 
 
 def add(x: Pair, y: Pair) -> Pair:
@@ -55,7 +53,7 @@ def mul(x: Pair, y: Pair) -> Pair:
             return nextafter(min(a * d, b * c), -inf), nextafter(max(a * c, b * d), inf)
         # Swap or negate the factors, so that the second is not negative.
         a, b, c, d = (-b, -a, -d, -c) if d <= 0.0 else (c, d, a, b) if a >= 0.0 else (-d, -c, -b, -a)
-    if c == 1.0 == d or x == ONE:
+    if (d == 1.0 and c == 1.0) or (a == b and x == ONE):
         return y if x == ONE else (a, b)
     p, q = c if a >= 0.0 else d, d if b >= 0.0 else c
     return a and p and nextafter(a * p, _DOWN), b and q and nextafter(b * q, inf)
@@ -73,13 +71,13 @@ def ends(x: Pair) -> list[Pair]:
 
 def power(x: Pair, p: Any) -> Pair:
     """Where it is defined. The exponent is an `int` or an `mpq`."""
-    if p.denominator > 2:
-        return image("exp", mul(image("log", x), _constant(p)))
     if type(p) is not int:
+        if p.denominator > 2:
+            return image("exp", mul(image("log", x), _constant(p)))
         return power(x if p.denominator == 1 else add((sqrt(max(x[0], 0)), sqrt(max(x[1], 0))), ZERO), int(p.numerator))
     if p < 0:
         lo, hi = x if p == -1 else power(x, -p)
-        return REALS if lo < 0 < hi else add((1 / hi if hi else -inf, 1 / lo if lo else inf), ZERO)
+        return REALS if lo < 0.0 < hi else add((1.0 / hi if hi else -inf, 1.0 / lo if lo else inf), ZERO)
     if p < 2 or p % 2 == 0:
         return x if p == 1 else mul(half := magnitude(x if p == 2 else power(x, p // 2)), half) if p else ONE
     first, last = (mul(end, power(end, p - 1)) for end in ends(x)) if x[0] < 0 < x[1] else [mul(x, power(x, p - 1))] * 2
@@ -88,16 +86,18 @@ def power(x: Pair, p: Any) -> Pair:
 
 def image(op: str, x: Pair) -> Pair:
     """Of exp, log, atan, sin or cos. MPFR rounds correctly, and of these only exp can underflow to 0."""
-    a, b = (_at(op, max(x[0], 0.0)), _at(op, max(x[1], 0.0))) if op == "log" else (_at(op, x[0]), _at(op, x[1]))
-    if op not in ("sin", "cos") or x[0] == x[1]:
+    if op not in ("sin", "cos"):
+        a, b = (_at(op, max(x[0], 0.0)), _at(op, max(x[1], 0.0))) if op == "log" else (_at(op, x[0]), _at(op, x[1]))
         return add((a, b or 1e-300 * (op == "exp")), ZERO)
-    # The extremes of cos are (-1)^k at k pi, and those of sin come pi/2 later.
-    lo, hi = sub(mul(x, _INVERSE_PI), HALF if op == "sin" else ZERO)
-    least, most = add((min(a, b), max(a, b)), ZERO) if -1e15 < lo <= hi < 1e15 else REALS
-    return -1.0 if (hi // 1 - 1) // 2 * 2 + 1 >= lo else max(least, -1.0), 1.0 if hi // 2 * 2 >= lo else min(most, 1.0)
+    (s, c), (t, d) = _sin_cos(x[0]), _sin_cos(x[1])
+    a, b, p, q = (s, t, c > 0.0, d > 0.0) if op == "sin" else (c, d, s < 0.0, t < 0.0)  # Values, and whether it rises.
+    if not x[1] - x[0] < (3.14159265 if p == q else 6.2831853):  # Else there is no extreme between the ends, or one.
+        return -1.0, 1.0
+    lo, hi = add((a, b) if a < b else (b, a), ZERO)
+    return -1.0 if p < q or lo < -1.0 else lo, 1.0 if p > q or hi > 1.0 else hi
 
 
-@lru_cache(2**14)
+@lru_cache(2**10)
 def jet(op: str, p: Any, x: Pair, order: int) -> tuple[int, Pair, Pair, Pair]:
     """A function's state, its values where it is defined, and two derivatives. Only that of the `order` need be right.
 

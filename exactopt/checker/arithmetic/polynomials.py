@@ -56,8 +56,7 @@ def exponents(key: int) -> Iterator[tuple[int, int]]:
 
 
 def degree(p: Poly) -> int:
-    """The total degree."""
-    # Casting out nines, in base 2^_FIELD.
+    """The total degree, by casting out nines in base 2^_FIELD."""
     return max((key % _MASK for key in p), default=0)
 
 

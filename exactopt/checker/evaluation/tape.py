@@ -1,6 +1,6 @@
 """Passes over the graph in quick intervals: values, derivatives, and propagation back to the variables."""
 
-from functools import partial, reduce
+from functools import partial
 from itertools import accumulate
 from math import inf
 from typing import Any
@@ -63,14 +63,16 @@ class Pass:
     """For each node: its `values` where it is defined; and, up to the `order`, its `states` and derivatives."""
 
     def __init__(self, tape: Tape, box: list[Pair], order: int = 0) -> None:
-        self.tape, self.slopes = tape, dict[int, Any]()
+        self.tape, self.slopes, worst = tape, dict[int, Any](), SMOOTH
         self.values, self.states = values, states = list(box), [SMOOTH] * len(box)
         for k, op, args, p in tape.paced(tape.nodes):
             state, slopes = SMOOTH, p
             if op == "sum":
-                value = reduce(add, map(mul, map(values.__getitem__, args), p))
+                value = mul(values[args[0]], p[0])
+                for j in range(1, len(args)):
+                    value = add(value, mul(values[args[j]], p[j]))
             elif op == "mul":
-                value = mul(*(slopes := (values[args[1]], values[args[0]])))
+                value, slopes = mul(x := values[args[1]], y := values[args[0]]), (x, y)
             elif op == "constant":
                 (value, state), slopes = p, ()
             elif op == "min":
@@ -88,8 +90,8 @@ class Pass:
                 slopes = (slope,)
             values.append(value)
             if order:
-                self.slopes[k] = slopes
-                states.append(max(state, *map(states.__getitem__, args)) if args else state)
+                self.slopes[k], worst = slopes, worst or state
+                states.append(max(state, *map(states.__getitem__, args)) if worst and args else state)
 
     def adjoints(self, weights: list[float]) -> list[Pair]:
         """The derivatives by each node of a weighted sum of the outputs."""

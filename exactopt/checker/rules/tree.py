@@ -98,9 +98,9 @@ class Contractors:
             if op == "sum" and w is not ZERO:
                 flows = [mul(w, c) for c in p]
             elif op == "mul" and (s or t):  # The difference is linear in each argument, so it is least at an end.
-                (x, y), flows = (values[args[0]], values[args[1]]), [(s, s), (t, t)]
-                least = min([sub(mul(sub(mul(w, a), flows[1]), y), mul(a, flows[0]))[0] for a in iv.ends(x)])
-                level = add(level, (least, inf))
+                (x, z), y, flows = iv.ends(values[args[0]]), values[args[1]], [u := (s, s), v := (t, t)]
+                first, last = sub(mul(sub(mul(w, x), v), y), mul(x, u)), sub(mul(sub(mul(w, z), v), y), mul(z, u))
+                level = add(level, (first[0] if first[0] < last[0] else last[0], inf))
             elif s:
                 level, flows = add(level, (_least(op, p, w, (s, s), values[args[0]], t), inf)), [(s, s)]
             elif w is not ZERO:
