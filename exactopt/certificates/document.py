@@ -28,8 +28,8 @@ from exactopt.certificates.search.points import (
     simplest,
     text,
 )
-from exactopt.certificates.search.tactics import Stuck, attempt, is_counterexample, value_at
-from exactopt.certificates.search.trees import CHECKED_BY, prepare
+from exactopt.certificates.search.tactics import Stuck, allowance, attempt, is_counterexample, value_at
+from exactopt.certificates.search.trees import CHECKED_BY, is_cold, prepare
 from exactopt.certificates.witnesses.points import Witness, Witnesses
 from exactopt.certificates.witnesses.polish import polished
 from exactopt.certificates.witnesses.sequences import near_ends, to_algebraic_poles, to_simple_singularities
@@ -51,6 +51,8 @@ SEARCH_SHARE = 0.7
 """Of the time limit. The rest is for the final check."""
 _VALUE_BITS = 8192
 """Ample, so that the checker's enclosure of a value fits inside that of Arb."""
+_COLD_WORK = 3.0
+"""Reckoned seconds for a certificate before anything is compiled for it."""
 _MAX_RETRIED_STEPS = 1000
 """A longer proof is not searched for again just to sharpen its bounds."""
 
@@ -67,6 +69,12 @@ def certify(
     stated = problem_text(problem, sense)
     seconds = math.inf if time_limit is None else time_limit
     if len(problem.variables) > 1:
+        if (
+            outcome.status != Status.INCOMPLETE
+            and is_cold()
+            and (small := _without_kernels(stated, problem, outcome, goal, seconds))
+        ):
+            return small
         prepare()  # Compiling is not charged to the time limit.
     end = time.monotonic() + seconds
     deadline, first = time.monotonic() + seconds * SEARCH_SHARE, first_precision(problem, goal, outcome)
@@ -96,6 +104,22 @@ def certify(
     if not found:
         raise CertificateError(f"no certificate could be made: {failure}")
     return found
+
+
+def _without_kernels(
+    stated: dict[str, Any], problem: Problem, outcome: Outcome, goal: Goal, seconds: float
+) -> Certificate | None:
+    """A short try with the exact rules alone, which spares a small problem the wait for compilation."""
+    bits, end = first_precision(problem, goal, outcome), time.monotonic() + seconds
+    with suppress(CertificateError, OutOfTime, Stuck):
+        with rounding(bits), until(end), allowance(_COLD_WORK, ()):
+            prover = Prover(stated, problem, outcome)
+            prover.records = False
+            certificate = prover.certificate(goal, bits)
+        check(certificate, time_limit=seconds_until(end))
+        _require_agreement(certificate, outcome)
+        return certificate
+    return None
 
 
 def certify_value(problem: Problem, point: tuple[Expr, ...], lower: Extended, upper: Extended, seconds: float) -> None:

@@ -34,6 +34,7 @@ def test_the_answer_is_that_of_the_compiled_search(monkeypatch, f, bounds, const
 
 
 def test_a_new_installation_compiles_nothing_for_a_small_problem(tmp_path):
-    command = [sys.executable, "-m", "exactopt", "max", "x + y", "--subject-to", "x^2 + y^2 == 1"]
+    command = [sys.executable, "-m", "exactopt", "max", "x + y", "--subject-to", "x^2 + y^2 == 1", "--check"]
     run = subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True, text=True)
     assert "maximum = sqrt(2)" in run.stdout and not run.stderr and not list(tmp_path.rglob("*.nbc"))
+    assert "\nchecked:" in run.stdout

@@ -51,6 +51,12 @@ class TooLong(OutOfTime):
     """The proof can't be checked within the limits. The message says which."""
 
 
+def is_cold() -> bool:
+    """Whether the engine has looked for its kernels, and found none compiled."""
+    linking = sys.modules.get("exactopt.kernel.jit.linking")
+    return linking is not None and bool(linking.is_cold())
+
+
 def prepare() -> float:
     """If the engine's kernels are in use, load or compile those that record. Returns the seconds that this took."""
     if "exactopt.kernel.jit.linking" not in sys.modules:
