@@ -1,8 +1,7 @@
 """The compiled branch and bound over a problem with integer variables, as the engine steers it."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -20,7 +19,7 @@ from exactopt.model.regions import exact_box
 from exactopt.multivariate.runner.bounded_queue import BoundedQueue
 from exactopt.multivariate.runner.node_queue import Rows
 from exactopt.multivariate.runner.tape import build_tape
-from exactopt.multivariate.search.driver import prepare, uninterrupted
+from exactopt.multivariate.search.driver import BoxMoves, prepare, uninterrupted
 from exactopt.runtime.errors import InputError
 
 _SLICE_WORK = 10 * MILLISECOND
@@ -47,7 +46,7 @@ class Tree:
         self.spacing = spacing(problem.objective, problem)
         self.drops_ties = self.spacing is not None
         self._tolerances = 0.99 * 10.0 ** -min(goal.digits, _SEARCH_DIGITS), 0.99 * max(float_below(goal.atol), 1e-300)
-        self._may_lack_boxes = False
+        self._moves = BoxMoves()
         self._plant()
         self.domain_cut = bool(self._queue.run(branch_and_bound.finds_hole, _HOLE_TRIES))
 
@@ -59,17 +58,9 @@ class Tree:
         queue.add_root_box()
         self._queue, self.w, self._known = queue, queue.w, float(queue.w.upper)
 
-    @contextmanager
-    def _moving_boxes(self) -> Iterator[None]:
-        """A block without snapshots. If it fails, as for lack of memory, boxes may be lost, so there are no more."""
-        with uninterrupted():
-            before, self._may_lack_boxes = self._may_lack_boxes, True
-            yield
-            self._may_lack_boxes = before
-
     def snapshot(self, taken: Mapping[Assignment, Extended]) -> Snapshot | None:
         """The state, with lower bounds for the assignments that have left the tree. Their rows end in NaN."""
-        if self._may_lack_boxes or self.w.processed < MIN_SAVED_BOXES or self.upper == -math.inf:
+        if self._moves.may_lack_boxes or self.w.processed < MIN_SAVED_BOXES or self.upper == -math.inf:
             return None
         n, rows = self._queue.n, self.rows()
         others = np.full((len(taken), rows.shape[1]), math.nan)
@@ -106,7 +97,7 @@ class Tree:
 
     def advance(self, budget: Budget, max_boxes: float) -> int:
         """Run one slice of the compiled loop. Returns the kernel's status."""
-        with self._moving_boxes():
+        with self._moves.under_way():
             try:
                 status = self._queue.advance(_SLICE_WORK, max_boxes)
             except BaseException:  # The enclosures of a callback that failed can't be trusted.
@@ -163,7 +154,7 @@ class Tree:
         return np.stack([rows[:, :n], rows[:, n + 1 : -1]], axis=2)
 
     def _replace(self, rows: Rows) -> None:
-        with self._moving_boxes():
+        with self._moves.under_way():
             self._queue.replace(rows)
 
     def _is_fixed(self, rows: Rows) -> np.ndarray:

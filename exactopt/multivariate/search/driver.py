@@ -115,6 +115,20 @@ class uninterrupted:
             self._handler(*self._caught[0])
 
 
+class BoxMoves:
+    """Knows whether a search holds all its boxes, as it must for a snapshot."""
+
+    may_lack_boxes = False
+
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
+        """A block without snapshots. If it fails, as for lack of memory, boxes may be lost, so there are no more."""
+        with uninterrupted():
+            before, self.may_lack_boxes = self.may_lack_boxes, True
+            yield
+            self.may_lack_boxes = before
+
+
 class BoxSearch:
     """The search of one problem. It can be resumed with other tolerances.
 
@@ -137,7 +151,7 @@ class BoxSearch:
         self.work = 0
         """That of the compiled loop, without the heuristics."""
         self._problem, self._ceiling = problem, ceiling
-        self._may_lack_boxes = False
+        self._moves = BoxMoves()
 
     def run(
         self,
@@ -170,7 +184,7 @@ class BoxSearch:
             end, message = Termination.STOPPED, budget.halt(stop)
         finally:
             if self._coordinator is not None:
-                with self._moving_boxes():
+                with self._moves.under_way():
                     self._recall()
         if budget.checkpoint is not None:
             budget.checkpoint.release(self._key)
@@ -214,14 +228,6 @@ class BoxSearch:
         with uninterrupted():
             self._queue.replace(np.hstack([boxes[..., 0], lower * ends, boxes[..., 1], math.inf * ends]))
 
-    @contextmanager
-    def _moving_boxes(self) -> Iterator[None]:
-        """A block without snapshots. If it fails, as for lack of memory, boxes may be lost, so there are no more."""
-        with uninterrupted():
-            before, self._may_lack_boxes = self._may_lack_boxes, True
-            yield
-            self._may_lack_boxes = before
-
     def _open(self, budget: Budget) -> None:
         """Give the boxes that were set aside another turn or, the first time, start from a checkpoint or the bounds."""
         queue = self._queue
@@ -244,7 +250,7 @@ class BoxSearch:
     def _snapshot(self) -> Snapshot | None:
         """The state of the search, with the boxes that workers hold; `None` if it is short, or may lack boxes."""
         w = self._queue.w
-        if self._may_lack_boxes or w.processed < MIN_SAVED_BOXES:
+        if self._moves.may_lack_boxes or w.processed < MIN_SAVED_BOXES:
             return None
         rows = np.concatenate([self._queue.rows()[0], *(self._coordinator.batches if self._coordinator else ())])
         witness = self._heuristics.witness if w.upper < self._ceiling else None
@@ -268,7 +274,7 @@ class BoxSearch:
             self._clip()
         while not heuristics.is_unbounded:
             budget.check()
-            with self._moving_boxes():
+            with self._moves.under_way():
                 status = self._slice(workers, last)
             self.work += self._queue.charge(budget)
             if self.is_met() and (status == c.FINISHED or not w.width):
@@ -309,7 +315,7 @@ class BoxSearch:
     def _clip(self) -> None:
         """Cut from the boxes what the heuristics have proved to be worse than the incumbent."""
         if self._heuristics.sizes is not None or self._heuristics.margins:
-            with self._moving_boxes():
+            with self._moves.under_way():
                 self._recall()
                 self._queue.clip(self._heuristics.sizes, self._heuristics.margins)
 
