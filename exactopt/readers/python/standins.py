@@ -171,6 +171,17 @@ def _refuse_lookup(_: Any) -> NoReturn:
     raise TypeError("a number that depends on x is no index or key")
 
 
+class _Text(str):
+    """A stand-in's text. It may be printed, but it is not the number's, so it is no key and equals nothing."""
+
+    __hash__ = _refuse_lookup
+
+    def __eq__(self, _: object) -> bool:
+        _refuse_lookup(self)
+
+    __ne__ = __eq__
+
+
 def _beside_infinity(left: Any, right: Any) -> tuple[Any, Any]:
     """The sides of a comparison; if one is infinite, finite ones in the same order."""
     for step, (first, second) in ((1, (left, right)), (-1, (right, left))):
@@ -423,7 +434,7 @@ class Traced(_SpeaksNumPy):
         raise AttributeError(f"a traced number has no attribute {name!r}")
 
     def __repr__(self) -> str:
-        return f"Traced({self.term!r})"
+        return _Text(f"Traced({self.term!r})")
 
 
 class _UnknownResult(Traced):

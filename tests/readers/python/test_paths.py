@@ -276,6 +276,11 @@ def asks_for_a_type(x):
     return ripples(x) - 5 * isinstance(k, int)
 
 
+def compares_its_text(x):
+    k = 1 if is_in_well(x) else 0
+    return ripples(x) - 5 * (f"{k}" == "1")
+
+
 def looking_up(table, key):
     def f(x):
         k = key(x)
@@ -291,7 +296,8 @@ def looking_up(table, key):
 @pytest.mark.parametrize(
     "f",
     [asks_for_identity, asks_for_a_type]
-    + [looking_up(table, lambda x: 1 if is_in_well(x) else 0) for table in ([0, 5], {1: 5})],
+    + [looking_up(table, lambda x: 1 if is_in_well(x) else 0) for table in ([0, 5], {1: 5})]
+    + [lambda x: ripples(x) - {"1": 5}.get(str(1 if is_in_well(x) else 0), 0), compares_its_text],
 )
 def test_a_joined_number_does_not_pass_for_a_plain_one(f):
     assert_agrees(f, size=1, points=[[0.3217]])
