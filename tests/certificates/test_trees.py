@@ -9,14 +9,17 @@ import pytest
 from gmpy2 import mpq
 
 import exactopt as eo
+from exactopt.certificates.document import document
+from exactopt.certificates.search.driver import ProofSearch
 from exactopt.certificates.search.recorder import Recorder, link
 from exactopt.checker import CertificateError, check
-from exactopt.checker.arithmetic.intervals import rounding
+from exactopt.checker.arithmetic.intervals import INF, rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.rules import RULES
 from tests.checker.test_trees import formula
 
+BOUNDS = {"x": ["-1", "2"], "y": ["1/10", "3"]}
 CAMEL = "4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4"
 PROBLEMS = {
     "wells": (CAMEL, [(-3, 3), (-2, 2)], ()),
@@ -73,6 +76,19 @@ def test_a_witness_is_found_where_too_many_constraints_meet():
 
 
 def test_alternatives_become_constraints():
+    link()
+    with rounding(64), until(math.inf):
+        search = ProofSearch([])
+        search.records = True
+        steps, _ = search.prove(task_of("max(sin(x*y) + x, 1/2 - x)", mpq(0)), [mpq(0)])
+        stated = {"objective": "max(sin(x*y) + x, 1/2 - x)", "sense": "min", "bounds": BOUNDS}
+        certificate = document(stated, mpq(0), INF, {"precision": 64, "steps": steps})
+    assert steps[0] == {"rule": "unwrap", "take": 0} and check(certificate).lower == 0
+    with pytest.raises(CertificateError):
+        check(certificate | {"lower": "1/2"})
+
+
+def test_prove_checks_a_statement_with_alternatives():
     wave = "sin(3x + y*z) + cos(2z*x - y) + x*y*z/4"
     proof = eo.prove(f"{wave} > -0.95 or x + y < 1/2 or z^2 > x + 1", [(-1, 1)] * 3, time_limit=None)
     assert proof.holds and proof.checked
@@ -105,8 +121,7 @@ def test_a_mutant_tree_proves_nothing_false():
 
 
 def task_of(f, level, constraints=()):
-    bounds = {"x": ["-1", "2"], "y": ["1/10", "3"]}
-    return Statement({"objective": f, "sense": "min", "bounds": bounds, "constraints": list(constraints)}).task(level)
+    return Statement({"objective": f, "sense": "min", "bounds": BOUNDS, "constraints": list(constraints)}).task(level)
 
 
 def test_the_checker_follows_the_kernel_on_random_formulas():
