@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from fractions import Fraction
 from itertools import chain, takewhile
 from typing import Any
@@ -68,29 +68,26 @@ def certify(
     problem, goal = with_plain_names(problem), goal or Goal.for_dimension(len(problem.variables))
     stated = problem_text(problem, sense)
     seconds = math.inf if time_limit is None else time_limit
-    if len(problem.variables) > 1:
-        if (
-            outcome.status != Status.INCOMPLETE
-            and is_cold()
-            and (small := _without_kernels(stated, problem, outcome, goal, seconds))
-        ):
-            return small
-        prepare()  # Compiling is not charged to the time limit.
-    end = time.monotonic() + seconds
-    deadline, first = time.monotonic() + seconds * SEARCH_SHARE, first_precision(problem, goal, outcome)
+    deadline, end = time.monotonic() + seconds * SEARCH_SHARE, time.monotonic() + seconds
+    first, is_line = first_precision(problem, goal, outcome), len(problem.variables) == 1
+    turns = [(bits, True) for bits in (first, 4 * first, 16 * first) if bits <= MAX_PRECISION]
+    if turns and not is_line and outcome.status != Status.INCOMPLETE and is_cold():
+        turns.insert(0, (first, False))  # A short try with the exact rules alone may spare the wait for compilation.
     own = document(stated, exact(outcome.lower), exact(outcome.upper), {})
     found, failure = None, "the result has too many digits"
-    for bits in (bits for bits in (first, 4 * first, 16 * first) if bits <= MAX_PRECISION):
+    for bits, records in turns:
+        compiling = prepare() if records and not is_line else 0  # That is not charged to the time limit.
+        deadline, end = deadline + compiling, end + compiling
         token = CHECKED_BY.set(end)
         try:
-            with rounding(bits), until(deadline):
-                certificate = Prover(stated, problem, outcome, bits > first).certificate(goal, bits)
+            with rounding(bits), until(deadline), nullcontext() if records else allowance(_COLD_WORK, ()):
+                certificate = Prover(stated, problem, outcome, records, bits > first).certificate(goal, bits)
             is_own = all(certificate[key] == own[key] for key in ("lower", "upper"))
             if is_own or not found:
                 check(certificate, time_limit=seconds_until(end))
                 _require_agreement(certificate, outcome)
                 found = certificate
-        except CertificateError as error:
+        except (CertificateError, Stuck) as error:
             failure, is_own = str(error), False
         except OutOfTime as stop:
             failure = str(stop) or "the time limit was reached; raise it, or ask for fewer digits"
@@ -98,28 +95,12 @@ def certify(
         finally:
             CHECKED_BY.reset(token)
         # The result's own bounds may need only more precision, which is worth one more try where that is cheap.
-        may_retry = bits == first and len(problem.variables) == 1
+        may_retry = bits == first and is_line
         if found and (is_own or not may_retry or len(found["proof"]["steps"]) > _MAX_RETRIED_STEPS):
             break
     if not found:
         raise CertificateError(f"no certificate could be made: {failure}")
     return found
-
-
-def _without_kernels(
-    stated: dict[str, Any], problem: Problem, outcome: Outcome, goal: Goal, seconds: float
-) -> Certificate | None:
-    """A short try with the exact rules alone, which spares a small problem the wait for compilation."""
-    bits, end = first_precision(problem, goal, outcome), time.monotonic() + seconds
-    with suppress(CertificateError, OutOfTime, Stuck):
-        with rounding(bits), until(end), allowance(_COLD_WORK, ()):
-            prover = Prover(stated, problem, outcome)
-            prover.records = False
-            certificate = prover.certificate(goal, bits)
-        check(certificate, time_limit=seconds_until(end))
-        _require_agreement(certificate, outcome)
-        return certificate
-    return None
 
 
 def certify_value(problem: Problem, point: tuple[Expr, ...], lower: Extended, upper: Extended, seconds: float) -> None:
@@ -184,9 +165,11 @@ def document(stated: dict[str, Any], lower: Any, upper: Any, proof: dict[str, An
 class Prover:
     """The search for one certificate. Make and use it inside `rounding` and `until`."""
 
-    def __init__(self, stated: dict[str, Any], problem: Problem, outcome: Outcome, doubts: bool = False) -> None:
+    def __init__(
+        self, stated: dict[str, Any], problem: Problem, outcome: Outcome, records: bool, doubts: bool = False
+    ) -> None:
         self.stated, self.outcome = stated, outcome
-        self.ran_out_of_boxes, self.records, self.doubts = False, True, doubts
+        self.ran_out_of_boxes, self.records, self.doubts = False, records, doubts
         self.statement = Statement(stated)
         self.witnesses = Witnesses(self.statement, stated["bounds"])
         # The checker numbers the variables in the order of their names.
@@ -321,9 +304,8 @@ class Prover:
             return inference.steps, levels[0]
         search = (IntegerProofSearch if task.integers else ProofSearch)(self.contacts(levels[0]), max_boxes)
         search.records, search.doubts = self.records, self.doubts
-        if (
-            max_boxes == math.inf or exact(self.outcome.lower) > levels[-1]
-        ):  # It is costly, so the claim should be true.
+        # A proof by parts is costly, so it is tried only where the claim should be true.
+        if max_boxes == math.inf or exact(self.outcome.lower) > levels[-1]:
             search.by_parts = _by_parts
         try:
             steps, slack = search.prove(task, slacks)

@@ -90,8 +90,7 @@ def decide(claim: Inequality, deadline: float, max_boxes: float) -> Inequality:
     deadline += prepare() if records else 0
     with rounding(_bits(problem)), until(deadline), allowance(max_boxes * _WORK_PER_BOX, ()):
         try:
-            prover = Prover(problem_text(problem, "min"), problem, claim.outcome)
-            prover.records = records
+            prover = Prover(problem_text(problem, "min"), problem, claim.outcome, records)
             task = prover.statement.task(ZERO, claim.strict)
             whole = Taylor(task.graph, [task.form], task.root).results[0]
             claim = replace(

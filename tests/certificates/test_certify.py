@@ -8,8 +8,9 @@ import pytest
 import sympy
 
 import exactopt as eo
-from exactopt.certificates import certify
+from exactopt.certificates import certify, document
 from exactopt.checker import CertificateError, check
+from exactopt.checker.errors import until
 from exactopt.formats.certificates import write_certificate
 from exactopt.model.outcome import Outcome, Region, Status, infeasible, unbounded
 from exactopt.readers.problem import read_problem
@@ -132,3 +133,18 @@ def test_a_written_file_holds_the_same_certificate(tmp_path):
 def test_many_tied_minimisers():
     theorem = check(eo.minimize(str(sympy.chebyshevt(20, sympy.Symbol("x"))), UNIT).certificate(time_limit=None))
     assert theorem.lower == theorem.upper == -1
+
+
+def test_a_cold_call_spends_its_time_limit_once_and_is_not_charged_for_compiling(monkeypatch):
+    problem, deadlines = read_problem("x^2 - 2x + (x - y)^2", [(-2, 2)] * 2), []
+    monkeypatch.setattr(document, "is_cold", lambda: True)
+    monkeypatch.setattr(document, "prepare", lambda: 1000)
+    monkeypatch.setattr(document, "until", lambda deadline: deadlines.append(deadline) or until(deadline))
+    assert certify(problem, solved(-1, 1, 1), "min") and len(deadlines) == 1
+
+    monkeypatch.setattr(document, "_COLD_WORK", 0)
+    assert certify(problem, solved(-1, 1, 1), "min") and deadlines[2:] == [deadlines[1] + 1000]
+
+    monkeypatch.setattr(document, "prepare", lambda: pytest.fail("compiled after the time was up"))
+    with pytest.raises(CertificateError, match="time limit"):
+        certify(problem, solved(-1, 1, 1), "min", time_limit=0)
