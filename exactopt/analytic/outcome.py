@@ -91,17 +91,8 @@ def as_it_stands(search: CellSearch, message: str) -> Outcome:
     spans = _cell_spans(search.live_cells())
     spans += [candidate.known_ends() for candidate in search.live_candidates() if candidate.attained]
     spans += _cell_spans(search.tails)
-    solved = search.context.goal.is_met(lower, upper)
-    return Outcome(
-        Status.SOLVED if solved else Status.INCOMPLETE,
-        lower,
-        upper,
-        attained=attained,
-        regions=tuple(Region((ends,)) for ends in _merged(spans)),
-        witness=witness(search) if search.best == search.upper else None,
-        domain_cut=search.domain_cut,
-        message="" if solved else message,
-    )
+    regions = tuple(Region((ends,)) for ends in _merged(spans))
+    return _outcome(search, (lower, upper), message, attained, regions, point=_witness_of_upper(search))
 
 
 def conclude(search: CellSearch, message: str) -> Outcome:
@@ -138,18 +129,9 @@ def conclude(search: CellSearch, message: str) -> Outcome:
     point = witness(search) if (search.best == search.upper and lower < upper) or attained is False else None
     if point is None and is_least and taken:
         point = (taken[0].inner_ends(search.context.goal_bits),)
-    solved = search.context.goal.is_met(lower, upper)
-    return Outcome(
-        Status.SOLVED if solved else Status.INCOMPLETE,
-        lower,
-        upper,
-        attained,
-        regions,
-        count,
-        exact=_as_expr(value) if is_least else None,
-        witness=point or (witness(search) if search.best == search.upper else None),
-        domain_cut=search.domain_cut,
-        message="" if solved else message,
+    exact = _as_expr(value) if is_least else None
+    return _outcome(
+        search, (lower, upper), message, attained, regions, count, exact, point or _witness_of_upper(search)
     )
 
 
@@ -175,19 +157,28 @@ def _at_regular_minimisers(search: CellSearch, group: list[Candidate], message: 
         lower, upper = below(first.values.lo), above(search.upper)
         forms = list(map(lazy_forms, minimisers))
         regions = tuple([Region((bracket.ends(),), pair[1:]) for bracket, pair in zip(brackets, forms, strict=True)])
-    solved = search.context.goal.is_met(lower, upper)
-    return Outcome(
-        Status.SOLVED if solved else Status.INCOMPLETE,
-        lower,
-        upper,
-        attained=True,
-        regions=regions,
-        count=len(regions),
-        exact=forms[0][0],
-        witness=witness(search) if search.best == search.upper else regions[0].box,
-        domain_cut=search.domain_cut,
-        message="" if solved else message,
-    )
+    point = _witness_of_upper(search) or regions[0].box
+    return _outcome(search, (lower, upper), message, True, regions, len(regions), forms[0][0], point)
+
+
+def _outcome(
+    search: CellSearch,
+    bounds: Ends,
+    message: str,
+    attained: bool | None,
+    regions: tuple[Region, ...],
+    count: int | float | None = None,
+    exact: Exact | None = None,
+    point: Box | None = None,
+) -> Outcome:
+    """The outcome with these findings: solved if the bounds meet the goal, or else incomplete with the message."""
+    status, message = (Status.SOLVED, "") if search.context.goal.is_met(*bounds) else (Status.INCOMPLETE, message)
+    return Outcome(status, *bounds, attained, regions, count, None, exact, point, search.domain_cut, message)
+
+
+def _witness_of_upper(search: CellSearch) -> Box | None:
+    """As `witness`, if the upper bound is the value at the best point, and not a limit."""
+    return witness(search) if search.best == search.upper else None
 
 
 def _tails_in_play(taken: list[Candidate], cells: list[Cell], search: CellSearch) -> tuple[list[Cell], bool]:
