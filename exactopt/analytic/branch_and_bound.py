@@ -74,11 +74,13 @@ class CellSearch(CellSearchState):
             self._later = parts[1:]
             self._heap[0] = (parts[0].lower, next(self._serials), parts[0])
 
-    def take_later_periods(self) -> None:
-        """Queue what was put off: if the first period has left only local minimisers and limits, just the translates
-        of those minimisers. A limit that is not attained is the same in every period, and is a candidate already.
+    def take_later_periods(self) -> bool:
+        """Queue what was put off, and say whether there was any.
+
+        If the first period has left only local minimisers and limits, just the translates of those minimisers are
+        queued. A limit that is not attained is the same in every period, and is a candidate already.
         """
-        for rest in self._later:
+        for rest in (later := self._later):
             taken = [item for item in self.live_candidates() if item.attained]
             spans = [item.zero.span for item in taken if isinstance(item, LocalMinimiser)]
             is_known = len(spans) == len(taken) and self.live_cells() == [rest]
@@ -87,6 +89,7 @@ class CellSearch(CellSearchState):
             for cell in repeats.translates(rest, spans, self._root.span.lo) if is_known else [rest]:
                 self.push(cell)
         self._later = []
+        return bool(later)
 
     def dropped_cells(self) -> list[Cell]:
         """The cells on which the objective may be undefined unnoticed: cut off by value, or still waiting."""

@@ -35,9 +35,9 @@ _ROUND = 250
 _FIRST_ROUND = (30, 70, 150)
 """The first round goes in parts, so that a callback hears early."""
 _PATIENCE = 3000
-_PATIENCE_PER_CANDIDATE = 100
+_PATIENCE_PER_PLACE = 100
 _MAX_PATIENCE = 100_000
-"""The work spent on telling minimisers apart after the value is known: more if they keep turning up."""
+"""The work spent on telling minimisers apart after the value is known: more if they, or limits, keep turning up."""
 _MAX_PERIODS = 1000
 """Periods in an interval, beyond which one of them is searched in its place."""
 _UNRESOLVED = (
@@ -151,22 +151,29 @@ def _patience(search: CellSearch) -> int:
     """The work to spend on locating minimisers once the value is known."""
     if _is_recurring(search):
         return _ROUND
-    return min(_PATIENCE + _PATIENCE_PER_CANDIDATE * len(search.live_candidates()) * search.is_finite, _MAX_PATIENCE)
+    places = len(search.live_candidates()) + search.cells_at_limits
+    return min(_PATIENCE + _PATIENCE_PER_PLACE * places * search.is_finite, _MAX_PATIENCE)
 
 
 def _run(search: CellSearch, report: Report) -> None:
-    """Search until no cell is left, or the value is known and more work on the minimisers is out of proportion."""
-    context = search.context
-    met_at: int | None = None
-    rounds = 0
+    """Search the bounds. If they hold several periods, the first is finished before the others are begun."""
     search.put_off_later_periods()
     for work in _FIRST_ROUND:
         search.run(work)
         if search.is_exhausted:
             break
         _report(search, report)
-    search.take_later_periods()
-    search.run(_ROUND - context.work)
+    _run_rounds(search, report)
+    if search.take_later_periods():
+        search.run(_ROUND)
+        _run_rounds(search, report)
+
+
+def _run_rounds(search: CellSearch, report: Report) -> None:
+    """Search until no cell is left, or the value is known and more work on the minimisers is out of proportion."""
+    context = search.context
+    met_at: int | None = None
+    rounds = 0
     while not search.is_exhausted:
         rounds += 1
         if met_at is None:

@@ -91,3 +91,24 @@ def test_the_check_catches_a_lost_translate(monkeypatch):
     translates = repeats.translates
     monkeypatch.setattr(repeats, "translates", lambda *arguments: translates(*arguments)[:-1])
     assert not holds_each(solve(parse(WAVES), -3, 30, Budget()), -3, 30)[1]
+
+
+def test_a_first_period_that_takes_long_is_finished_before_the_others():
+    short, long = Budget(), Budget()
+    for hi, budget in ((30, short), (300, long)):
+        outcome = solve(parse("exp(-abs(tan(2x + 1))) - sin(2x + 1)^2"), 5, hi, budget)
+        assert (outcome.lower, outcome.attained, outcome.count) == (-1, False, 0)
+    assert long.work == short.work
+
+
+@pytest.mark.parametrize(
+    ("text", "lo", "hi", "count"),
+    [
+        ("exp(-tan(pi*x)^2)*(2 + sin(x))", 3, 22, 0),
+        ("atan(tan(2x + 1)) + cos(2x + 1)^2/x", 1, 40, 0),
+        ("exp(tan(x^2/8))*sin(x^2/8)^2", 1, 22, 19),  # Where x^2/8 is a multiple of pi.
+    ],
+)
+def test_many_poles_without_a_period_do_not_end_the_count(text, lo, hi, count):
+    outcome = solve(parse(text), lo, hi, Budget())
+    assert (outcome.attained, outcome.count) == (count > 0, count)

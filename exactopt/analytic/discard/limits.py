@@ -54,13 +54,14 @@ def settle_by_germs(state: CellSearchState, cell: Cell, slope: int = 0) -> bool:
             if state.is_above(cell, germ.values().lo):
                 return True
             limit = _take_limit(state, cell, germ)
-            if limit is not None and (is_lower_end(point, direction, slope) or (germ - limit).sign() == 1):
-                # It stays above its limit, which is a candidate.
-                return True
-            if limit is None or not (germ - limit).terms:
+            # Then it stays above its limit, which is a candidate.
+            is_settled = limit is not None and (is_lower_end(point, direction, slope) or (germ - limit).sign() == 1)
+            if not is_settled and (limit is None or not (germ - limit).terms):
                 _follow_phases(state, cell, point, direction)
-                if _are_envelopes_above(state, cell, point, direction):
-                    return True
+                is_settled = _are_envelopes_above(state, cell, point, direction)
+            if is_settled:
+                state.cells_at_limits += 1
+                return True
     cell.germ_failures += 1
     return False
 

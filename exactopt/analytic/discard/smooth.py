@@ -91,7 +91,7 @@ def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | N
     """Whether the cell is far from 0, and balls overestimate the piece so much that an asymptotic expansion may pay."""
     if not (cell.span.lo > _FAR or cell.span.hi < -_FAR):
         return False
-    if cell.piece.plain_period is not None:  # Nothing in it grows, and failed tries would use up the search's patience.
+    if cell.piece.plain_period is not None:  # Nothing in it grows.
         return False
     if (
         not state.far_failures < _MAX_FAR_FAILURES
@@ -104,6 +104,7 @@ def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | N
 
 def _by_far_germs(state: CellSearchState, cell: Cell, natural: arb_series | None) -> list[Cell] | None:
     """The cut-off and monotonicity tests, by the germs at infinity. The second needs a series: the cell is analytic."""
+    work = state.context.work
     parts, values = None, far_values(cell.piece, cell.span)
     if values is not None:  # So the piece is defined on all the cell.
         state.offer(values.hi, cell.cut_point())
@@ -116,6 +117,8 @@ def _by_far_germs(state: CellSearchState, cell: Cell, natural: arb_series | None
             and slope.sign
         ):
             parts = _drop_to_ends(state, cell, cell.left if slope.sign > 0 else cell.right)
+    if parts is None:  # Failures have a limit of their own, and must not use up the patience for counting minimisers.
+        state.context.work = work
     state.far_failures = state.far_failures + 1 if parts is None else 0
     return parts
 

@@ -29,8 +29,8 @@ class CellSearchState:
     `tails` are infinite cells with a periodic piece, of which only the start is searched.
 
     `limits` are the limits that germs gave as candidates, and `recurring` those that are taken infinitely often.
-    `followed` are the oscillating ends whose limits have been taken. `interval_failures` counts the analytic cells
-    since plain intervals last settled one.
+    `cells_at_limits` counts the cells that they have settled. `followed` are the oscillating ends whose limits have
+    been taken. `interval_failures` counts the analytic cells since plain intervals last settled one.
     """
 
     def __init__(self, objective: Piece) -> None:
@@ -42,7 +42,7 @@ class CellSearchState:
         self.maybe_undefined: list[Cell] = []
         self.tails: list[Cell] = []
         self.domain_cut = False
-        self.interval_failures = self.far_failures = 0
+        self.interval_failures = self.far_failures = self.cells_at_limits = 0
         self.limits: set[Form] = set()
         self.recurring: set[Form] = set()
         self.followed: set[tuple[Piece, ExactPoint | None, int]] = set()
