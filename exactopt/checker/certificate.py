@@ -59,11 +59,9 @@ class Theorem:
 
 def _decimal(end: Fraction | float, direction: str) -> str:
     """Twenty digits, rounded down for "D" and up for "U"."""
-    if abs(end) == math.inf:
-        return "oo" if end > 0 else "-oo"
     with rounding(128):
-        value = hull(mpq(end))
-        return format(value.lo if direction == "D" else value.hi, f".20{direction}g")
+        value = hull(end)
+        return format(value.lo if direction == "D" else value.hi, f".20{direction}g").replace("inf", "oo")
 
 
 class Statement:

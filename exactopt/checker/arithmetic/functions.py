@@ -1,7 +1,6 @@
 """The range and the Taylor coefficients of each primitive function of one argument."""
 
-from functools import lru_cache  # noqa: I001
-from itertools import accumulate, repeat
+from itertools import accumulate, repeat  # noqa: I001
 from math import comb, factorial, prod
 from typing import Any
 
@@ -16,10 +15,9 @@ from .intervals import image, integer_power, low, magnitude, metered, pi, size, 
 Series = list[Any]
 """Taylor coefficients, lowest first. Those that are missing at the end are zero."""
 
-_LINE = (-INF, INF)
 # The monotone functions of MPFR, with their domains. That of log is open at 0.
 _MONOTONE = {"log": (0, INF), "asin": (-1, 1), "acosh": (1, INF)}
-_MONOTONE |= dict.fromkeys(["exp", "atan", "asinh", "erf", "erfc"], _LINE)
+_MONOTONE |= dict.fromkeys(["exp", "atan", "asinh", "erf", "erfc"], (-INF, INF))
 # The derivative is (a + b x^2)^p.
 _ARCS = {"atan": (1, 1, -ONE), "asin": (1, -1, -ONE / 2), "asinh": (1, 1, -ONE / 2), "acosh": (-1, 1, -ONE / 2)}
 # 4 cos(k pi/12)^2 by k, where it is an integer.
@@ -36,9 +34,7 @@ def enclose(op: str, parameter: Any, x: Number) -> tuple[Number | None, bool]:
     if op == "abs":
         return magnitude(x), True
     if op == "floor":
-        if type(x) is mpq:
-            return mpq(x.numerator // x.denominator), True
-        return image(gmpy2.rint_floor, x.lo, x.hi), True
+        return mpq(x // 1) if type(x) is mpq else image(gmpy2.rint_floor, x.lo, x.hi), True
     if op not in _MONOTONE:
         value, defined = special.enclose(op, parameter, x)
         return _named(value, op, x) if defined and parameter is None else value, defined
@@ -95,11 +91,6 @@ def _power(x: Number, p: mpq) -> tuple[Number | None, bool]:
     return _named(value, "power", x, p), lo > 0 or (lo == 0 and n > 0)
 
 
-@lru_cache(8)
-def _inverse_pi(bits: int) -> Number:
-    return integer_power(hull(pi()), -1)
-
-
 def _wave(op: str, x: Number) -> Number:
     """The extremes of cos are (-1)^k at k pi, and those of sin come pi/2 later."""
     delay, turns = ONE / 2 if op == "sin" else ZERO, half_turns(x)
@@ -111,7 +102,7 @@ def _wave(op: str, x: Number) -> Number:
         return _named(_wave(op, hull(x)), op, x)
     if not x.hi - x.lo < 7 or gmpy2.get_exp(x.hi) > gmpy2.get_context().precision:
         return hull(-1, 1)
-    turns = x * _inverse_pi(gmpy2.get_context().precision) - delay
+    turns = x * integer_power(hull(pi()), -1) - delay
     first = int(gmpy2.rint_ceil(turns.lo))
     extremes = [1 - 2 * (k % 2) for k in (first, first + 1) if k <= turns.hi]
     return hull(*extremes) if len(extremes) == 2 else hull(image(getattr(gmpy2, op), x.lo, x.hi), *extremes)
@@ -123,12 +114,12 @@ def coefficients(op: str, parameter: Any, x: Number, terms: int) -> Series | Non
         return _gamma_between(op, x, terms)
     if op in special.RULES:
         row = special.coefficients(op, parameter, x, terms)
-        return row and [
-            _named(c, f"{op} {parameter} {j}" if j or parameter is not None else op, x) for j, c in enumerate(row)
-        ]
+        name = op if parameter is None else f"{op} {parameter}"
+        return row and [_named(c, name + "'" * j, x) for j, c in enumerate(row)]
     if op == "power" and parameter.denominator == 1 and parameter > terms and not low(x) < 0 < high(x):
         # The same as below, but with one power instead of many.
-        powers = accumulate(repeat(x, terms - 1), _times, initial=integer_power(x, int(parameter) - terms + 1))
+        least = integer_power(x, int(parameter) - terms + 1)
+        powers = accumulate(repeat(x, terms - 1), lambda a, b: metered(a * b), initial=least)
         return [c * mpq(comb(int(parameter), j)) for j, c in enumerate(reversed(list(powers)))]
     value, defined = enclose(op, parameter, x)
     if value is None or not defined or op == "abs":
@@ -178,35 +169,26 @@ def _derivative(op: str, x: Number, terms: int) -> Series | None:
     return outer and [c * scale for c in compose(outer, inner, terms)]
 
 
-def _times(a: Number, b: Number) -> Number:
-    return metered(a * b)
-
-
-def add_multiple(total: Series, scale: Number, row: Series) -> None:
-    """Adds `scale` times `row` to `total`, in place."""
-    total += [ZERO] * (len(row) - len(total))
-    for j, c in enumerate(row):
+def add_multiple(total: Series, scale: Number, row: Series, shift: int = 0) -> None:
+    """Adds `scale` times t^shift times `row` to `total`, in place."""
+    total += [ZERO] * (shift + len(row) - len(total))
+    for j, c in enumerate(row if scale else (), shift):
         if c:
-            total[j] = metered(total[j] + c * scale if total[j] else c * scale)
+            total[j] = metered(total[j] + scale * c if total[j] else scale * c)
 
 
 def multiply(left: Series, right: Series, terms: int) -> Series:
     """The product of two series, cut to that many terms."""
-    result = [ZERO] * min(len(left) + len(right) - 1, terms)
+    result: Series = []
     for i, a in enumerate(left[:terms]):
-        for j, b in enumerate(right[: terms - i] if a else (), i):
-            if b:
-                result[j] = metered(result[j] + a * b if result[j] else a * b)
+        add_multiple(result, a, right[: terms - i], i)
     return result
 
 
 def compose(outer: Series, inner: Series, terms: int) -> Series:
-    """The series of f(u), from that of u and that of f at u's constant term."""
-    result, step = outer[:1], [ZERO, *inner[1:terms]]
-    if len(step) == 2:
-        return [*result, *map(_times, outer[1:], accumulate(repeat(step[1]), _times))]
-    power = step
-    for j, c in enumerate(outer[1:]):
-        power = multiply(power, step, terms) if j else step
-        add_multiple(result, c, power)
+    """The series of f(u), from that of u and that of f at u's constant term. u less that term is t times `step`."""
+    result, step, power = outer[:1], inner[1:terms], inner[1:terms]
+    for j, c in enumerate(outer[1:], 1):
+        power = multiply(power, step, terms - j) if j > 1 else step
+        add_multiple(result, c, power, j)
     return result

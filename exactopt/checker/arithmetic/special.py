@@ -17,7 +17,7 @@ _MAX_PRECISION = 2**14
 
 
 class SpecialRule(NamedTuple):
-    """All that the checker knows of a special function. `is_outside` and `envelope` take x and the order."""
+    """All that the checker knows of a special function."""
 
     series: Callable[..., Any]
     """Arb's series of f(u), from the series u = x + t. It is finite only where f is real and smooth.
@@ -29,10 +29,9 @@ class SpecialRule(NamedTuple):
 
     They hold for orders >= 0, and may be chosen to suit x.
     """
-    is_outside: Callable[..., bool] = lambda x, order: False
-    """Whether f is surely defined nowhere on x."""
-    envelope: Callable[..., Number] = lambda x, order: hull(-INF, INF)
-    """Bounds on an `Interval` that is too wide for Arb."""
+    is_pole: Callable[[Any], bool] = lambda point: False
+    envelope: Callable[..., Number] = lambda x, order, inverse: hull(-INF, INF)
+    """Bounds on an `Interval` x that is too wide for Arb. `inverse` is at least 1/|x|."""
     has_order: bool = False
 
 
@@ -57,7 +56,9 @@ def _is_positive_only(op: str, order: Any) -> bool:
 def enclose(op: str, order: Any, x: Number) -> tuple[Number | None, bool]:
     """As `functions.enclose`."""
     rule = RULES[op]
-    if rule.is_outside(x, order) or (high(x) < 0 and _is_positive_only(op, order)):
+    if (low(x) == high(x) and rule.is_pole(low(x))) or (high(x) < 0 and _is_positive_only(op, order)):
+        return None, False
+    if (op.startswith("lambertw") and high(x) < -gmpy2.exp(mpfr(-1))) or (op == "lambertwm1" and low(x) >= 0):
         return None, False
     row = coefficients(op, order, x, 1)
     value = row[0] if row else hull(-INF, INF)
@@ -65,7 +66,7 @@ def enclose(op: str, order: Any, x: Number) -> tuple[Number | None, bool]:
         if a <= low(x) and high(x) <= b:
             ends = [coefficients(op, order, end, 1) for end in (low(x), high(x))]
             value = meet(value, hull(*(end[0] if end else limit for end, limit in zip(ends, limits, strict=True))))
-    return meet(value, rule.envelope(hull(x), order)), row is not None
+    return meet(value, rule.envelope(hull(x), order, high(integer_power(magnitude(hull(x)), -1)))), row is not None
 
 
 def coefficients(op: str, order: Any, x: Number, terms: int) -> list[Number] | None:
@@ -123,24 +124,24 @@ def _from_ball(ball: Any) -> Number:
     return settle(value.lo, value.hi)
 
 
-def _besselj_envelope(x: Number, order: Any) -> Number:
+def _besselj_envelope(x: Number, order: Any, inverse: mpfr) -> Number:
     """For orders >= 0, |J| <= 1, and |J(x)| <= 0.79 |x|^(-1/3) (Landau). The first zero is beyond 2."""
     if order < 0:
         return hull(-INF, INF)
-    size = min(gmpy2.cbrt(high(integer_power(magnitude(x), -1)) / 2), 1)
+    size = min(gmpy2.cbrt(inverse / 2), 1)
     return hull(0 if x.hi <= 2 and (x.lo >= 0 or order.denominator != 1) else -size, size)
 
 
-def _airy_envelope(x: Number, order: None) -> Number:
+def _airy_envelope(x: Number, order: None, inverse: mpfr) -> Number:
     """For x <= 0, Ai^2 + Bi^2 <= 1/(pi sqrt(-x)), and it rises with x to below 1 (DLMF 9.8)."""
-    if x.hi > 0:
-        return hull(-INF, INF)
-    size = min(gmpy2.sqrt(gmpy2.sqrt(high(integer_power(magnitude(x), -1))) / 3), 1)
+    size = min(gmpy2.sqrt(gmpy2.sqrt(inverse) / 3), 1) if x.hi <= 0 else INF
     return hull(-size, size)
 
 
-def _is_beyond_branch_point(x: Number, order: None) -> bool:
-    return bool(high(x) < -gmpy2.exp(mpfr(-1)))
+def _si_envelope(x: Number, order: None, inverse: mpfr) -> Number:
+    """|Si| < 2; it has the sign of x; and on either side of 0 it is within 1/|x| of its limit."""
+    right = meet(hull(pi() * mpq(1, 2)) + hull(-inverse, inverse), hull(0, 2))
+    return right if x.lo >= 0 else -right if x.hi <= 0 else hull(-2, 2)
 
 
 def _digamma(u: Any) -> Any:
@@ -154,37 +155,16 @@ def _digamma(u: Any) -> Any:
 
 def _between_poles(x: Number) -> list[tuple[Any, Any, Any, Any]]:
     """Digamma rises from each pole to the next, and from 0 on."""
-    if not -(2**31) < low(x) < 0:
-        return [(0, INF, -INF, INF)]
-    pole = mpq(low(x)) // 1 if low(x) < -1 else -1
-    return [(pole, pole + 1, -INF, INF)]
-
-
-def _is_pole_of_gamma(x: Number, order: None) -> bool:
-    return bool(low(x) == high(x) and -(2**31) < low(x) <= 0 and low(x) == int(low(x)))
-
-
-def _si_envelope(x: Number, order: None) -> Number:
-    """|Si| < 2; it has the sign of x; and on either side of 0 it is within 1/|x| of its limit."""
-    if x.lo < 0 < x.hi or x.lo == x.hi == 0:
-        return hull(-2, 2)
-    error = high(integer_power(magnitude(x), -1))
-    right = meet(hull(pi() * mpq(1, 2)) + hull(-error, error), hull(0, 2))
-    return right if x.lo >= 0 else -right
+    pole = int(gmpy2.rint_floor(low(x))) if -(2**31) < low(x) < 0 else 0
+    return [(pole, pole + 1 if pole else INF, -INF, INF)]
 
 
 RULES = {
     "rgamma": SpecialRule(lambda u: u.rgamma(), lambda x: [(0, 1, 0, 1), (2, INF, 1, 0)]),
     "loggamma": SpecialRule(lambda u: u.lgamma(), lambda x: [(-INF, 1, INF, 0), (2, INF, 0, INF)]),
-    "zeta": SpecialRule(
-        lambda u: u.zeta(), lambda x: [(1, INF, INF, 1), (0, 1, 0, -INF)], lambda x, order: low(x) == high(x) == 1
-    ),
-    "lambertw": SpecialRule(lambda u: u.lambertw(), lambda x: [(-INF, INF, -1, INF)], _is_beyond_branch_point),
-    "lambertwm1": SpecialRule(
-        lambda u: u.lambertw(-1),
-        lambda x: [(-INF, INF, -1, -INF)],
-        lambda x, order: _is_beyond_branch_point(x, order) or low(x) >= 0,
-    ),
+    "zeta": SpecialRule(lambda u: u.zeta(), lambda x: [(1, INF, INF, 1), (0, 1, 0, -INF)], lambda point: point == 1),
+    "lambertw": SpecialRule(lambda u: u.lambertw(), lambda x: [(-INF, INF, -1, INF)]),
+    "lambertwm1": SpecialRule(lambda u: u.lambertw(-1), lambda x: [(-INF, INF, -1, -INF)]),
     "airyai": SpecialRule(lambda u: u.airy_ai(), lambda x: [(0, INF, 1, 0)], envelope=_airy_envelope),
     "airybi": SpecialRule(lambda u: u.airy_bi(), lambda x: [(0, INF, 0, INF)], envelope=_airy_envelope),
     "airyaiprime": SpecialRule(lambda u: u.airy_ai_prime()),
@@ -193,9 +173,7 @@ RULES = {
     "bessely": SpecialRule(partial(_bessel, "y"), has_order=True),
     "besseli": SpecialRule(partial(_bessel, "i"), lambda x: [(0, INF, 0, INF)], has_order=True),
     "besselk": SpecialRule(partial(_bessel, "k"), lambda x: [(-INF, INF, INF, 0)], has_order=True),
-    "digamma": SpecialRule(_digamma, _between_poles, _is_pole_of_gamma),
+    "digamma": SpecialRule(_digamma, _between_poles, lambda point: -(2**31) < point <= 0 and point == int(point)),
     "Si": SpecialRule(lambda u: u.si(), lambda x: [(-3, 3, -2, 2)], envelope=_si_envelope),
-    "Ei": SpecialRule(
-        lambda u: u.ei(), lambda x: [(-INF, 0, 0, -INF), (0, INF, -INF, INF)], lambda x, order: low(x) == high(x) == 0
-    ),
+    "Ei": SpecialRule(lambda u: u.ei(), lambda x: [(-INF, 0, 0, -INF), (0, INF, -INF, INF)], lambda point: point == 0),
 }

@@ -51,7 +51,6 @@ class Growth:
         for node in self.graph.order([root]):
             if node not in self.known:
                 tick()
-                self._defined = True
                 self.known[node] = self._node(*self.graph.nodes[node])
                 if not self._defined or self.known[node] is None:
                     self.partial.add(node)
@@ -98,6 +97,7 @@ class Growth:
         return self._gather((_moved(m, n), a * b) for m, a in u.items() for n, b in v.items())
 
     def _node(self, op: str, args: tuple[int, ...], value: Any) -> Expansion | None:
+        self._defined = self.partial.isdisjoint(args)
         if not args:
             return {"one": {FLAT: ONE}, "pi": {FLAT: pi()}, "undefined": None}[op]
         if op == "select" and self.known[args[0]] is not None:
@@ -107,7 +107,6 @@ class Growth:
             self._defined = self.partial.isdisjoint(args)
             branches = [self.known[node] for node in set(args[1:]) if self.known[node] is not None]
             return {FLAT: hull(*map(self.value, branches))} if branches[1:] else branches[0] if branches else None
-        self._defined = self.partial.isdisjoint(args)
         items = [self.known[node] for node in args]
         if None in items:
             return None

@@ -62,7 +62,7 @@ class Taylor:
         require(comb(len(self.free) + order, order) <= 10**6, "the order is too high for so many variables")
         self.plain = plain and len(self.free) == 1
         self.centre = {i: centre[i] if centre and i in centre else middle(box[i]) for i in self.free if order}
-        self.offsets = {i: hull(0, *(_minus(end, c) for end in box[i])) for i, c in self.centre.items()}
+        self.offsets = {i: hull(0, *(metered(end - c) for end in box[i])) for i, c in self.centre.items()}
         self._monomials: dict[int, Number] = {}
         self.jets: dict[int, Jet | None] = {}
         for node in graph.order(roots):
@@ -175,10 +175,6 @@ class Taylor:
             return None
         is_constant = defined and u.at is not None and len(u.over) == 1
         return Jet([value], [value] if is_constant else None, defined and u.defined)
-
-
-def _minus(end: Number, centre: Number) -> Number:
-    return metered(end - centre) if high(end) > -INF and low(end) < INF else end
 
 
 def reach(x: Number) -> Number:
