@@ -14,10 +14,10 @@ from gmpy2 import mpq
 
 from exactopt.certificates.search.factors import poly_text
 from exactopt.certificates.search.points import simplest
-from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, Number, high, low
+from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, Number, high, low, magnitude
 from exactopt.checker.arithmetic.polynomials import Poly, degree, exponents, product, unknown
 from exactopt.checker.claims import Step
-from exactopt.checker.evaluation.taylor import Jet, Taylor, reach
+from exactopt.checker.evaluation.taylor import Jet, Taylor
 
 
 def ends(c: Number) -> tuple[float, float]:
@@ -37,7 +37,7 @@ class Hints:
         self.p: Poly = sum(terms[1:], Poly({0: terms[0]} if terms[0] else {}))
         self.offsets, self.names = taylor.offsets, list(taylor.graph.variables)
         self.free, self.order = taylor.free, taylor.order
-        far = {i: high(reach(offset)) for i, offset in self.offsets.items()}
+        far = {i: high(magnitude(offset)) for i, offset in self.offsets.items()}
         self.unbounded = [i for i in self.free if far[i] == INF]
         self.radii = {
             i: max(abs(mpq(low(taylor.centre[i]))), ONE) if r == INF else simplest(r, mpq(r) * mpq(1001, 1000)) or ONE

@@ -102,7 +102,8 @@ def _wave(op: str, x: Number) -> Number:
         return _named(_wave(op, hull(x)), op, x)
     if not x.hi - x.lo < 7 or gmpy2.get_exp(x.hi) > gmpy2.get_context().precision:
         return hull(-1, 1)
-    turns = x * integer_power(hull(pi()), -1) - delay
+    above = gmpy2.const_pi()  # As in `pi`, which takes far longer for its name.
+    turns = x * integer_power(Interval(gmpy2.next_below(above), above), -1) - delay
     first = int(gmpy2.rint_ceil(turns.lo))
     extremes = [1 - 2 * (k % 2) for k in (first, first + 1) if k <= turns.hi]
     return hull(*extremes) if len(extremes) == 2 else hull(image(getattr(gmpy2, op), x.lo, x.hi), *extremes)
@@ -187,7 +188,7 @@ def multiply(left: Series, right: Series, terms: int) -> Series:
 
 def compose(outer: Series, inner: Series, terms: int) -> Series:
     """The series of f(u), from that of u and that of f at u's constant term. u less that term is t times `step`."""
-    result, step, power = outer[:1], inner[1:terms], inner[1:terms]
+    result, step, power = outer[:1], inner[1:terms], [ONE]
     for j, c in enumerate(outer[1:], 1):
         power = multiply(power, step, terms - j) if j > 1 else step
         add_multiple(result, c, power, j)

@@ -9,7 +9,7 @@ from gmpy2 import get_exp, mpq
 
 from ..arithmetic.functions import Series, add_multiple, coefficients, compose, enclose, multiply
 from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power
-from ..arithmetic.intervals import is_positive, low, meet, metered, pi, settle, tame
+from ..arithmetic.intervals import is_positive, low, magnitude, meet, metered, pi, settle, tame
 from ..arithmetic.polynomials import Poly, exponents, unknown
 from ..errors import require, tick
 from ..graph import Form, Graph
@@ -177,12 +177,6 @@ class Taylor:
         return Jet([value], [value] if is_constant else None, defined and u.defined)
 
 
-def reach(x: Number) -> Number:
-    """A bound on |x|, as a rational if it is one of fair size."""
-    end = max(-low(x), high(x))
-    return settle(end, end) if end < INF and type(end) is not mpq else end
-
-
 def dominates(taylor: Taylor, p: Poly, powers: dict[int, tuple[int, mpq]], strict: bool) -> bool:
     """Whether p >= 0 on the offsets u, because its constant term and some pure powers outweigh its other terms.
 
@@ -190,7 +184,8 @@ def dominates(taylor: Taylor, p: Poly, powers: dict[int, tuple[int, mpq]], stric
     s = sum(a_i/d_i). If s <= 1, then v^a <= sum(a_i/d_i v_i^d_i) + 1 - s, by AM-GM. If all v_i <= 1, then
     v^a <= v^(a/s) for s > 1, and v^a <= v_i^d_i where a_i >= d_i.
     """
-    inside = all(high(reach(taylor.offsets[i])) <= r for i, (_, r) in powers.items())
+    reach = {i: high(magnitude(offset)) for i, offset in taylor.offsets.items()}
+    inside = all(reach[i] <= r for i, (_, r) in powers.items())
     spare, reserves = p.pop(0, ZERO), dict.fromkeys(powers, ZERO)
     for key, c in p.items():
         tick()
@@ -205,8 +200,8 @@ def dominates(taylor: Taylor, p: Poly, powers: dict[int, tuple[int, mpq]], stric
             spare = metered(spare + monomial * c)
             continue
         for i, a in parts.items():
-            radius = powers[i][1] if i in powers else reach(taylor.offsets[i])
-            if radius == INF or least == -INF or (s > 1 and not inside):
+            radius = powers[i][1] if i in powers else settle(reach[i], reach[i])
+            if high(radius) == INF or least == -INF or (s > 1 and not inside):
                 return False
             size = metered(size * integer_power(radius, a))
         size *= least if type(least) is mpq else settle(least, least)
