@@ -12,13 +12,15 @@ import exactopt as eo
 from exactopt.certificates.decomposition import driver
 from exactopt.certificates.decomposition.envelopes import envelope
 from exactopt.certificates.decomposition.floats import function
-from exactopt.certificates.document import document
+from exactopt.certificates.decomposition.messages import Grid, bags_of
+from exactopt.certificates.document import document, problem_text
 from exactopt.certificates.search import trees
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.graph import Graph
+from tests.benchmarks.records import rana
 
 WAVE = "sin(3*A + B)*cos(A - 2*B) + A^2/10"
 
@@ -135,6 +137,15 @@ def test_a_long_chain_is_checked():
     result = eo.minimize(chain("sin(A + 2*B) + (A - 1)^2/5", 12), [(-4, 4)] * 12, check=True, time_limit=None)
     assert result.checked
     assert any(len(step.get("parts", ())) == 12 for step in result.certificate()["proof"]["steps"])
+
+
+def test_a_chain_with_cusps_and_hundreds_of_wells_gets_short_messages():
+    with rounding(128), np.errstate(all="ignore"):
+        task = Statement(problem_text(rana(5), "min")).task(mpq("-2046.83208"))
+        grid = Grid(task, bags_of(task), {i: [-512.0] for i in range(4)} | {4: [-511.9956]})
+        grid.refine(1e-5)
+        grid.refine(1e-5)
+        assert max(text.count("min") for text in grid.messages(1e-5, 0.6)) < 8
 
 
 def test_prove_checks_a_long_chain():

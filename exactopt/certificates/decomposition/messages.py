@@ -27,8 +27,8 @@ _KEPT, _AMPLE = 0.6, 0.3
 """The part of each gap that is saved for the later bags; a gap counts only up to that part of the upper quartile."""
 _MARGIN = 0.25
 """The part of what a message may give up that it must give up. That keeps its bag's tree short."""
-_EVEN = 0.4
-"""The part of the points that stay evenly spaced."""
+_HEIGHT, _LEAST_HEIGHT = 2, 0.003
+"""Least sums are cut off at this multiple of the height that closes no gap; but at least at that part of their range."""
 _BASINS, _ZOOMS, _ZOOM = 3, 4, 8
 """So many local minima along an axis are each searched so many times, in so many steps."""
 _FEASIBLE = 1e-9
@@ -83,16 +83,19 @@ class Grid:
         self.tables += map(self._table, self.bags)
 
     def refine(self, room: float) -> None:
-        """Move the points to where the sum is nearly least, so that the grid's error is a like part of each gap."""
-        sent, axes = self._upward(), {}
+        """Share the points equally: evenly spaced, where the sum is nearly least, and in the wells of the messages."""
+        sent, axes, wells = self._upward(), {}, {i: np.zeros(len(axis)) for i, axis in self.axes.items()}
         for k, beyond in self._downward(sent):
             bag = self.bags[k]
+            depths = np.minimum(sent[k] - sent[k].min(), beyond - beyond.min()) / _height(sent[k], beyond, room)
+            for i in bag.shared:
+                wells[i] += np.nan_to_num(1 + self._least(depths, bag.shared, (i,)), nan=np.inf) ** -3
             table = self._total(k, sent) + self._spread(beyond, bag.shared, bag.variables)
             gaps, axis = np.minimum(abs(self._least(table, bag.variables, (bag.own,))), 1e300), self.axes[bag.own]
             scales = np.maximum(np.maximum(np.minimum(gaps[1:], gaps[:-1]), abs(np.diff(gaps)) / 2), room)
-            shares = np.diff(axis) / np.sqrt(scales)
-            shares = _EVEN * np.diff(axis) / (axis[-1] - axis[0]) + (1 - _EVEN) * shares / shares.sum()
-            axes[bag.own] = np.interp(np.linspace(0, 1, self._count), np.cumsum([0, *shares]), axis)
+            densities = 1.0, 1 / np.sqrt(scales), np.maximum(wells[bag.own][1:], wells[bag.own][:-1])
+            shares: Array = sum(part / part.sum() for density in densities if (part := density * np.diff(axis)).any())
+            axes[bag.own] = np.interp(np.linspace(0, sum(shares), self._count), np.cumsum([0, *shares]), axis)
             axes[bag.own][-1] = axis[-1]
         self._lay(axes)
 
@@ -193,7 +196,9 @@ class Grid:
         A point's gap is the amount by which the least sum through it exceeds that. See `_corridor` for the `loss`.
         """
         names, texts, sent = list(self.task.graph.variables), [""] * (len(self.bags) - 1), self._upward()
-        gaps = {k: np.clip(sent[k] + beyond - room, 0, 1e300) for k, beyond in self._downward(sent)}
+        gaps = {
+            k: np.clip(sum(_flattened(sent[k], beyond, room)) - room, 0, 1e300) for k, beyond in self._downward(sent)
+        }
         for left, (k, beyond) in zip(range(len(self.bags), 1, -1), self._downward(sent), strict=False):
             bag = self.bags[k]
             within = self._within(k, sent, texts)
@@ -216,12 +221,25 @@ def _corridor(
     """
     if not np.isfinite(within + beyond).any():
         return None
-    # Where one side has no point, any large number serves for its sum.
-    size = 10 * (np.ptp(within[np.isfinite(within)]) + np.ptp(beyond[np.isfinite(beyond)]) + room)
-    within, beyond = np.minimum(within, within.min() + size), np.minimum(beyond, beyond.min() + size)
+    within, beyond = _flattened(within, beyond, room)
     gaps = np.maximum(within + beyond - room, 0)
     given_up = room / left + np.clip(gaps - kept, gaps * min(1 / left, loss), gaps * loss)
     return within - given_up, within - given_up * _MARGIN
+
+
+def _flattened(within: Array, beyond: Array, room: float) -> tuple[Array, Array]:
+    """The least sums on both sides, cut off a little above their minima, but so high that no gap closes.
+
+    That narrows the corridor to a flat one with a few wells. It takes few pieces, and the grid's errors don't reach it.
+    """
+    height = _height(within, beyond, room)
+    return np.minimum(within, within.min() + height), np.minimum(beyond, beyond.min() + height)
+
+
+def _height(within: Array, beyond: Array, room: float) -> float:
+    """How far above its minimum a least sum is cut off. Where one side has no point, that also makes its sum finite."""
+    spread = sum(np.ptp(side[np.isfinite(side)]) for side in (within, beyond) if np.isfinite(side).any())
+    return float(room + max(_HEIGHT * (room - within.min() - beyond.min()), _LEAST_HEIGHT * spread))
 
 
 def _gathered(axis: Array, places: list[float]) -> Array:
@@ -234,20 +252,17 @@ def _gathered(axis: Array, places: list[float]) -> Array:
 
 
 def _least_along(table: Array, axis: int, points: Array) -> Array:
-    """The minimum along an axis, improved by the parabola through the best point and its neighbours."""
+    """The minimum along an axis, improved by the parabola through the best point and its neighbours.
+
+    That gets the least curvature of the parabolas there and on either side, since at a kink it would dip too far.
+    """
     least = table.min(axis)
-    if len(points) < 3:
+    if len(points) < 5:
         return least
-    best = np.expand_dims(np.clip(table.argmin(axis), 1, len(points) - 2), axis)
-    (a, b, c), (x, y, z) = zip(
-        *(
-            (np.take_along_axis(table, best + j, axis).squeeze(axis), points[best.squeeze(axis) + j])
-            for j in (-1, 0, 1)
-        ),
-        strict=True,
-    )
-    slope = (b - a) / (y - x)
-    bend = ((c - b) / (z - y) - slope) / (z - x)
-    at = (x + y) / 2 - slope / (2 * bend)
-    value = a + (at - x) * (slope + bend * (at - y))
-    return np.where((bend > 0) & (x < at) & (at < z) & (value < least), value, least)
+    best = np.clip(np.add.outer(range(-2, 3), table.argmin(axis)), 0, len(points) - 1)
+    x, values = points[best], np.take_along_axis(np.moveaxis(table, axis, 0), best, 0)
+    slopes = np.diff(values, axis=0) / np.diff(x, axis=0)
+    bends = np.diff(slopes, axis=0) / (x[2:] - x[:-2])
+    step = -(slopes[1] + bends[1] * (x[2] - x[1])) / (2 * bends[1])
+    gain = np.fmin.reduce(bends) * step**2
+    return least - np.where((bends[1] > 0) & (gain > 0) & np.isfinite(gain), gain, 0)
