@@ -30,6 +30,7 @@ from exactopt.certificates.search.points import (
 )
 from exactopt.certificates.search.tactics import Stuck, allowance, attempt, is_counterexample, value_at
 from exactopt.certificates.search.trees import CHECKED_BY, is_cold, prepare
+from exactopt.certificates.witnesses.curves import along_curves
 from exactopt.certificates.witnesses.points import Witness, Witnesses
 from exactopt.certificates.witnesses.polish import polished
 from exactopt.certificates.witnesses.sequences import near_ends, to_algebraic_poles, to_simple_singularities
@@ -168,7 +169,7 @@ class Prover:
     def __init__(
         self, stated: dict[str, Any], problem: Problem, outcome: Outcome, records: bool, doubts: bool = False
     ) -> None:
-        self.stated, self.outcome = stated, outcome
+        self.stated, self.problem, self.outcome = stated, problem, outcome
         self.ran_out_of_boxes, self.records, self.doubts = False, records, doubts
         self.statement = Statement(stated)
         self.witnesses = Witnesses(self.statement, stated["bounds"])
@@ -249,6 +250,8 @@ class Prover:
             yield from (self.witnesses.at(self._polished(box, target)) for box in self.boxes[:2])
             yield from self.witnesses.at_roots(target, self.boxes[1:] or self.boxes)
             yield from self.witnesses.at_zeros(self.boxes[-1], 0) if self.boxes and len(names) == 1 else ()
+        elif self.outcome.witness and len(self._places) > 1:
+            yield from along_curves(self.problem, self.outcome.witness, self.witnesses.tails)
         if target == -INF or not self.boxes or (self.outcome.attained is not True and len(self._places) == 1):
             yield from self.witnesses.to_ends(self.boxes)
             if len(self._places) == 1:

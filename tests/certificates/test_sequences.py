@@ -1,4 +1,4 @@
-"""Bounds in one variable that are only approached get a witness."""
+"""Bounds that are only approached get a witness."""
 
 import math
 
@@ -51,3 +51,18 @@ def test_huge_coefficients_delay_the_fall(objective):
 
 def test_a_fall_that_competes_with_the_logarithm_of_a_logarithm():
     assert check(eo.minimize("log(log(x)) - log(x)/10", (3, None)).certificate(time_limit=None)).upper == -math.inf
+
+
+@pytest.mark.parametrize(
+    "density", ["exp(-((X - M)/S)^2/2)/S", "exp(-(X - M)^2/(2*S))/sqrt(2*pi*S)", "1/(S*(1 + ((X - M)/S)^2)^3)"]
+)
+def test_a_component_of_a_mixture_collapses_onto_a_datum(density):
+    first, second = (density.replace("M", mean).replace("S", scale) for mean, scale in ("ms", "nt"))
+    terms = (f"log(p*{first} + q*{second})".replace("X", x) for x in ("1.3", "2.17", "8.4", "9.01"))
+    bounds = {"p": ("0.1", 1), "q": ("0.1", 1), "m": (0, 10), "n": (0, 10), "s": (0, 9), "t": (0, 9)}
+    result = eo.minimize(f"999 - ({' + '.join(terms)})", bounds, constraints=["p + q == 1", "m <= n"])
+    assert check(result.certificate(time_limit=None)).upper == -math.inf
+
+
+def test_a_fall_along_a_curved_valley():
+    assert check(eo.minimize("(y - x^3)^2 - x + sin(z)").certificate(time_limit=None)).upper == -math.inf

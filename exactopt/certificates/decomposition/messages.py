@@ -28,7 +28,7 @@ _KEPT, _AMPLE = 0.6, 0.3
 _MARGIN = 0.25
 """The part of what a message may give up that it must give up. That keeps its bag's tree short."""
 _HEIGHT, _LEAST_HEIGHT = 2, 0.003
-"""Least sums are cut off at this multiple of the height that closes no gap; but at least at that part of their range."""
+"""Least sums are cut off at this multiple of the height that closes no gap, or else at that part of their range."""
 _BASINS, _ZOOMS, _ZOOM = 3, 4, 8
 """So many local minima along an axis are each searched so many times, in so many steps."""
 _FEASIBLE = 1e-9

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, product
+from itertools import product
 from operator import itemgetter
 
 from flint import fmpq
@@ -60,12 +60,19 @@ def on_curves(
     for name, side in zip(problem.variables, problem.ranges, strict=True):
         constraints += bound_constraints(name, side)
     with suppress(InputError):
-        collapses = ((curve, _BESIDE_ZERO) for curve in _collapses(problem, points[-1], t, budget))
-        for curve, side in chain(collapses, ((curve, Range()) for curve in _curves(problem, points, t, budget, far))):
+        for curve, side in curves_near(problem, points, t, budget, far):
             budget.check()
             along = problem.with_constraints(constraints).substituted(curve).with_variables([Variable.real(t, side)])
             if not along.objective.is_constant:
                 yield along
+
+
+def curves_near(
+    problem: Problem, points: Sequence[Sequence[float]], t: Expr, budget: Budget, far: float = _FAR
+) -> Iterator[tuple[dict[Expr, Expr], Range]]:
+    """Guesses: a formula in t for each variable, and the range of t. That is the whole line, or just right of 0."""
+    yield from ((curve, _BESIDE_ZERO) for curve in _collapses(problem, points[-1], t, budget))
+    yield from ((curve, Range()) for curve in _curves(problem, points, t, budget, far))
 
 
 def _curves(
