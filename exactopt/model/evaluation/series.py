@@ -24,6 +24,8 @@ _MAX_HORNER_DEGREE = 3
 """Up to this degree, Horner's rule on series is quicker than a Taylor shift."""
 _MAX_CACHED = 16
 """The pairs of precision and length for which a program keeps its constants as balls."""
+_SHARED_TERMS = 8
+"""Constants are series at least this long, so all shorter expansions share them. An operation cuts its result short."""
 _PER_OPERATION = 64
 """Coefficients that Arb runs through in the time of one operation of `paced`."""
 
@@ -76,7 +78,8 @@ class SeriesProgram:
 
     def run(self, inputs: list[arb_series], bits: int, terms: int) -> arb_series | None:
         """As `along`, for a caller that is already inside `precision(bits, terms)`."""
-        values = (self._loaded.get((bits, terms)) or self._load(bits, terms)).copy()
+        key = bits, terms if terms > _SHARED_TERMS else _SHARED_TERMS
+        values = (self._loaded.get(key) or self._load(*key)).copy()
         values[: len(inputs)] = inputs
         for slot, rule, first, second in paced(self._steps):
             if (u := values[first]) is None:
@@ -96,11 +99,11 @@ class SeriesProgram:
         values: list[Any] = [None] * self._size
         for slot, item in paced(self._constants):
             if isinstance(item, fmpq):
-                values[slot] = arb_series([arb(item)])
+                values[slot] = arb_series([arb(item)], prec=terms)
             elif isinstance(item, fmpq_poly):
                 values[slot] = arb_poly(item)
             elif (found := enclose(item, {})).defined and found.values is not None:
-                values[slot] = arb_series([found.values.ball()])
+                values[slot] = arb_series([found.values.ball()], prec=terms)
         if len(self._loaded) >= _MAX_CACHED:
             self._loaded.clear()
         self._loaded[bits, terms] = values
