@@ -53,9 +53,9 @@ def walk(expr: Expr, rule: Callable[[Expr, list[Value]], Value], branch: Callabl
     `branch` gives the sign of a guard, or `None` to leave the whole node to the rule.
     """
     nodes = postorder(expr)
-    if is_too_long(nodes):
-        raise Undecided
-    if any(item.op == "poly" for item in nodes):
+    if "poly" in [item.op for item in nodes]:
+        if is_too_long(nodes):
+            raise Undecided
         nodes = postorder(expr := expand_polys(expr))
     if len(nodes) > _MAX_NODES:
         raise Undecided
@@ -76,9 +76,10 @@ def walk(expr: Expr, rule: Callable[[Expr, list[Value]], Value], branch: Callabl
 
 def _checked(values: list[Any]) -> list[Any]:
     """The values, unless one records a failure, which is then raised. `Undefined` comes first."""
-    for failure in (Undefined, Undecided):
-        if any(value is failure for value in values):
-            raise failure
+    if type in map(type, values):
+        for failure in (Undefined, Undecided):
+            if any(value is failure for value in values):
+                raise failure
     return values
 
 
@@ -88,6 +89,9 @@ def form_of(expr: Expr, x: Form, others: Mapping[str, Form] | None = None) -> Fo
     If `x` is a constant, a result proves that `expr` is defined there, `Undefined` proves that it is not, and
     `Undecided` nothing. Otherwise the result equals `expr` wherever that is defined.
     """
+
+    if expr.op == "const":
+        return Form.of(expr.value)
 
     def rule(item: Expr, args: list[Form]) -> Form:
         if item.op == "var":
