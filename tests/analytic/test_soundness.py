@@ -140,7 +140,7 @@ def without_remainder(piece, cell, ball, natural):
     [
         (smooth, "_convex", lambda *_: [], "sin(3x) + x/10", 0, 5),
         (smooth, "_drop_to_ends", lambda *_: [], "floor(x) - x", 0, 3),
-        (smooth, "expanded", without_remainder, "cos(3x) + x/10", 0, 5),
+        (smooth, "expanded", without_remainder, "1/(1 + x^2)*x", -2, 3),
         (state.CellSearchState, "is_above", lambda self, cell, bound: bound + 1 > self.upper, "sin(3x) + x/10", 0, 5),
         (state.CellSearchState, "add_point", lambda *_: None, "exp(x)", 0, 1),
         (singular, "is_lower_end", lambda *_: False, "log(x)", 0, 1),

@@ -180,6 +180,8 @@ ANALYTIC = [
     L("branch without values", "where(x < 1, sqrt(x - 2), exp(x))", WIDE, "exp(1)", 1, "1", "1", cut=True),
     L("folded crossings", "-abs(sin(x)/(1 + x^2/999))", "[-30, 37]", ">-1", 2, lens="sin(x)"),
     L("hidden steep crossing", "-abs(exp(9*x)*(x - 5/7)*exp(-12*x^2))", WIDE, ">-9", 1, marks="5/7"),
+    L("sliced wells", "log(1 + sin(x)^2)*exp(x/9)", "[-1, 4]", "0", 2, "0; pi", "pi"),
+    L("sliced end", "2 + sin(3*x)/3 + x/2 + 9*floor(1 - x/3)", "[0, 8/5]", "2", 0),
     L("germ on a far cell", "erfc(x)*exp(x^2) + x/2500", "[0, 99]", ">0.03", 1, marks="37"),
     L("hidden zero below a tail", "1/(sqrt(x^2 + 2*x + 1) - x - 1) + exp(-x)", PLUS, "oo", 0, cut=True),
     L("hidden zero below a germ", "1/(cosh(x) - sinh(x) - exp(-x))", PLUS, "oo", 0, cut=True),

@@ -14,7 +14,7 @@ from exactopt.analytic.asymptotics.expansion import germ_of
 from exactopt.analytic.asymptotics.germs import Germ, Side
 from exactopt.analytic.asymptotics.scales import SHRINKING, STEADY, trend
 from exactopt.analytic.partition.cells import Cell
-from exactopt.analytic.partition.pieces import Piece
+from exactopt.analytic.partition.pieces import START_BITS, Piece
 from exactopt.analytic.partition.points import ExactPoint
 from exactopt.arithmetic.interval import Interval, magnitude, negated
 from exactopt.arithmetic.precision import precision
@@ -94,6 +94,12 @@ def limit_at(piece: Piece, point: ExactPoint) -> Form:
 def stationary_value(piece: Piece, point: ExactPoint, width: arb) -> Form | None:
     """The exact value at a point where the piece is analytic, if its derivative is proved to vanish there."""
     with precision(256), contextlib.suppress(Undecided):
+        # A ball without radius is an exact number. Points with few binary digits often give such balls.
+        series = piece.series(point.ball(), 2, START_BITS)
+        if series is not None and series[1].is_zero():
+            value = series[0]
+            is_rational = value.is_exact() and value.is_finite() and abs(magnitude(value)) < START_BITS
+            return Form.of(value.fmpq()) if is_rational else form_of(piece.expr, point.form)
         if piece.slope is not None:
             return form_of(piece.expr, point.form) if is_zero(form_of(piece.slope.expr, point.form)) else None
         start = arb(2) ** (64 - min(magnitude(width), 0))

@@ -6,6 +6,7 @@ from flint import arb, arb_series
 
 from exactopt.analytic.asymptotics.one_sided import far_values
 from exactopt.analytic.discard.limits import settle_by_germs, settle_plateau
+from exactopt.analytic.discard.slices import contracted
 from exactopt.analytic.incumbent.candidates import LocalMinimiser, PointValue
 from exactopt.analytic.incumbent.state import CellSearchState
 from exactopt.analytic.partition.cells import Cell
@@ -19,6 +20,8 @@ from exactopt.model.evaluation.taylor_model import TaylorModel
 _ZERO = arb(0)
 _EASY_WORK = 150
 """Most problems end before this much work. Until then the tests that seldom help are left out."""
+_USEFUL = arb(0.125)
+"""A model is worth making if its remainder is below this share of the radius of the natural enclosure."""
 _MAX_INTERVAL_FAILURES = 32
 """Once intervals have failed on this many cells in a row, they are tried on only one cell in as many."""
 _FAR, _OVERESTIMATE, _MAX_FAR_FAILURES = 4, 1024, 48
@@ -72,6 +75,9 @@ def apply_tests(state: CellSearchState, cell: Cell, model: TaylorModel) -> list[
         return parts
     if (parts := _degenerate(state, cell, model)) is not None:
         return parts
+    if state.context.work <= _EASY_WORK and (parts := contracted(state, cell, model)) is not None:
+        kept = (parts[0].left, parts[-1].right) if parts else ()
+        return _drop_to_ends(state, cell, *[end for end in (cell.left, cell.right) if end not in kept]) + parts
     return [cell] if retune(cell.piece, model, cell) else cell.halves()
 
 
@@ -82,7 +88,7 @@ def _without_model(state: CellSearchState, cell: Cell, natural: arb_series, ball
         return _drop_to_ends(state, cell, cell.left if slope > _ZERO else cell.right)
     if curvature != _ZERO and curvature.is_finite():
         return _drop_to_ends(state, cell, cell.left, cell.right) if curvature < _ZERO else None
-    if not natural[cell.terms - 1].abs_upper() * ball.rad() ** (cell.terms - 1) > value.rad():
+    if not natural[cell.terms - 1].abs_upper() * ball.rad() ** (cell.terms - 1) > value.rad() * _USEFUL:
         return None
     return [] if state.is_above(cell, down(value)) else cell.halves()
 
@@ -93,13 +99,16 @@ def _cancels_far_out(state: CellSearchState, cell: Cell, natural: arb_series | N
         return False
     if cell.piece.plain_period is not None:  # Nothing in it grows.
         return False
-    if (
-        not state.far_failures < _MAX_FAR_FAILURES
-        or (sample := cell.piece.series(cell.cut_point(), 2, cell.bits)) is None
-    ):
+    if not state.far_failures < _MAX_FAR_FAILURES:
         return False
-    swing = abs(sample[1]) * (cell.span.hi - cell.span.lo)
-    return natural is None or not natural[0].rad() < swing.mid() * _OVERESTIMATE
+    if natural is None:
+        return cell.piece.series(cell.cut_point(), 2, cell.bits) is not None
+    reach = (cell.span.hi - cell.span.lo) * _OVERESTIMATE
+    for x in (cell.cut_point(), cell.span.lo, cell.span.hi):  # A piece that is merely steep has its swing at an end.
+        sample = cell.piece.series(x, 2, cell.bits)
+        if sample is None or natural[0].rad() < (abs(sample[1]) * reach).mid():
+            return False
+    return True
 
 
 def _by_far_germs(state: CellSearchState, cell: Cell, natural: arb_series | None) -> list[Cell] | None:

@@ -121,6 +121,8 @@ class CellSearchState:
         return []
 
     def cut(self, cell: Cell, point: ExactPoint) -> list[Cell]:
-        """Split a cell at an exact point inside it, which becomes a candidate."""
-        self.add_point(point)
+        """Split a cell at an exact point inside it, which becomes a candidate unless intervals cut it off."""
+        values, defined, _ = self.objective.enclose(point.interval())
+        if not (defined and values is not None and values.lo > self.upper):
+            self.add_point(point)
         return cell.around(point)

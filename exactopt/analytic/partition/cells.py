@@ -32,10 +32,11 @@ class Cell:
     """An open interval on which the objective is `piece`, with the same domain.
 
     An end is infinite, or an exact point (`left`, `right`), or a plain cut. Neighbours overlap slightly at a cut, so
-    every point of the bounds is an exact point or lies inside a cell. `span` holds the cell, and `inner` lies in its
-    closure. `lower` is a bound on the objective there. `bits` and `terms` are the precision and order that it needs.
+    every point of the bounds is an exact point, lies inside a cell or is proved to be no minimiser. `span` holds the
+    cell, and `inner` lies in its closure. `lower` is a bound on the objective there. `bits` and `terms` are the
+    precision and order that it needs.
 
-    `model` is a costly Taylor model of a larger cell with its piece, to be used again. `stalls` counts the accurate
+    `model` is a Taylor model of a larger cell with its piece, to be used again. `stalls` counts the accurate
     models that settled nothing, and `germ_failures` the germs that did not. `abs_argument` stands in for that of the
     piece, once it has been continued through a removable singularity.
     """

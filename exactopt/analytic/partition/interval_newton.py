@@ -16,8 +16,8 @@ _LONG_BITS = 512
 _MIN_RESIDUAL_BITS = 4
 """A residual with fewer correct bits is mostly rounding error, so the precision is raised."""
 _GUARD_BITS = 32
-_AHEAD_TERMS, _AHEAD_STEPS = 7, 3
-"""The first step from a good guess goes to the zero of a Taylor polynomial that long, found by so many iterations."""
+_AHEAD_TERMS, _AHEAD_STEPS = 7, 4
+"""A good guess is moved to the zero of a Taylor polynomial that long, found by so many iterations."""
 _ZERO, _NAN = arb(0), arb.nan()
 
 
@@ -48,20 +48,27 @@ class IsolatedZero:
         self.value, self.distance, self.residual = _NAN, self._width, _NAN
         self._next = self.x
         self._accuracy: float | None = None
-        self._is_guessed = False
 
     def start_at(self, guess: arb) -> None:
-        """Take the first step from a guess, if that lies in the span."""
-        if self.span.lo < guess < self.span.hi:
-            self._next, self._is_guessed = guess, True
+        """Take the first step from a guess, or from the zero of the Taylor polynomial there, if that is in the span.
+
+        Finding that zero costs less than a step, and gains as much as two or three.
+        """
+        if not self.span.lo < guess < self.span.hi:
+            return
+        self._next = guess
+        if self.bits <= _LONG_BITS and (series := self.piece.series(guess, _AHEAD_TERMS, self.bits)) is not None:
+            polynomial = arb_poly(series.coeffs())
+            for _ in range(self.order):
+                polynomial = polynomial.derivative()
+            if self.span.lo < (better := (guess + zero_near(polynomial, _ZERO, _AHEAD_STEPS)).mid()) < self.span.hi:
+                self._next = better
 
     def step(self) -> None:
         """Move `x` on. Then `value` is the piece at `x`, `residual` is g there, and `distance` bounds the error."""
         context = self.piece.context
         context.budget.check()
-        x = self._next
-        looks_ahead, self._is_guessed = self._is_guessed and self.bits <= _LONG_BITS, False
-        terms = max(_AHEAD_TERMS * looks_ahead, self.order + 2)
+        x, terms = self._next, self.order + 2
         with precision(self.bits, terms):
             slope = self._slope_around(x) if self.bits > _LONG_BITS else None
             series = self.piece.series(x, terms if slope is None else terms - 1, self.bits)
@@ -77,13 +84,7 @@ class IsolatedZero:
                     slope = series[self.order + 1] * (self.order + 1)
                 else:
                     self.bracket = self.bracket.within(Interval.around(x - g / slope))
-                stride = (g / slope).mid()
-                if looks_ahead:
-                    polynomial = arb_poly(list(map(series.__getitem__, range(terms))))
-                    for _ in range(self.order):
-                        polynomial = polynomial.derivative()
-                    stride = -zero_near(polynomial, -stride, _AHEAD_STEPS)
-                self._advance(x, stride)
+                self._advance(x, (g / slope).mid())
                 self._accuracy = self._measured()
         if not g.is_zero() and (g.rel_accuracy_bits() < _MIN_RESIDUAL_BITS or self._next == x):
             self.raise_precision()

@@ -240,12 +240,21 @@ def _sign_on(expr: Expr, cell: Cell, found: NodeEnclosures) -> int:
     try:
         if expr.is_constant:
             return sign(form_of(expr, forms.ZERO))
+        if (root := _root_of_linear(expr)) is not None and root.is_inside(cell.inner):
+            raise SignUnknown(root)
         model = model_on(guard, cell) if cell.span.is_finite else None
         if model is not None:
             return _sign_of_analytic(guard, model, cell)
         return _sign_by_germ(guard, cell) or _unsigned(guard, cell, None)
     except Undecided:
         raise SignUnknown from None
+
+
+def _root_of_linear(expr: Expr) -> ExactPoint | None:
+    """The zero of a x + b, for rational a and b; `None` for any other expression."""
+    weights, offset = linear_terms(expr)
+    slope = next((weight for term, weight in weights.items() if term.op == "var"), 0)
+    return ExactPoint(Form.of(-offset / slope)) if slope and len(weights) == 1 else None
 
 
 def _sign_by_germ(guard: Piece, cell: Cell) -> int | None:
