@@ -20,24 +20,20 @@ from exactopt.certificates.decomposition.definitions import definitions, substit
 from exactopt.certificates.decomposition.floats import Array, decimal, ends, function, stationary
 from exactopt.certificates.decomposition.logarithms import collected, products
 from exactopt.certificates.decomposition.messages import bags_of
-from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, with_own_graph
+from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, narrowed, with_own_graph
 from exactopt.certificates.search.points import Point
 from exactopt.certificates.search.tactics import Stuck
 from exactopt.certificates.search.trees import OutOfBoxes
 from exactopt.checker.arithmetic.intervals import low
 from exactopt.checker.claims import Step, Task
-from exactopt.checker.errors import CertificateError, tick
-from exactopt.checker.evaluation.tape import Empty
+from exactopt.checker.errors import CertificateError
 from exactopt.checker.graph import Form
-from exactopt.checker.rules.tree import Contractors
 from exactopt.runtime.errors import InputError
 from exactopt.structure.tree_decomposition import MAX_BAG
 
 _Way = Callable[[Stage, list[Array], float], list[Step] | None]
 _FAILURES = (Stuck, OutOfBoxes, CertificateError, InputError, ArithmeticError, ValueError, np.linalg.LinAlgError)
 """How a way of proof may fail, also through a float that is not finite."""
-_PASSES, _NARROWER = 10, 0.9
-"""Propagation goes on for so many passes, while it leaves at most that part of some side."""
 _RESTATED_BOXES = 20_000
 """For a claim without its defined variables, which may well be the harder one."""
 _PLAIN_WORK = 40_000
@@ -57,7 +53,9 @@ def by_parts(task: Task, constraints: list[int], contacts: list[Point]) -> list[
 
 
 def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step] | None:
-    narrow = _narrowed(task, constraints, points)
+    if not (room := float(function(task.graph, task.form)(points[0]))) > 0:
+        return None
+    narrow = narrowed(task, constraints, points)
     constraints = list(range(len(narrow.task.constraints)))
     used = sorted(task.graph.variables_of(set(task.form).union(*(form for form, _ in narrow.task.constraints))))
     if not np.isfinite(ends(narrow.task)[:, used]).all():
@@ -88,26 +86,6 @@ def _tried(way: _Way, stage: Stage, points: list[Array], room: float) -> list[St
             vars(stage.task.graph).update(vars(trial.graph))
             return steps
     return None
-
-
-def _narrowed(task: Task, constraints: list[int], points: list[Array]) -> Stage:
-    """With only these constraints, on what propagation leaves of the box; but the points stay in it."""
-    contractors = Contractors(task, tuple(task.constraints[k] for k in constraints), task.root)
-    box, nodes, kept = contractors.root, [], np.array(points)[:, contractors.tape.variables]
-    with suppress(Empty):
-        for _ in range(_PASSES):
-            tick()
-            old, new = np.array(box), np.array(contractors.propagate(box, [])[: len(box)])
-            new = np.clip(
-                np.stack([np.minimum(new[:, 0], kept.min(0)), np.maximum(new[:, 1], kept.max(0))], 1),
-                old[:, :1],
-                old[:, 1:],
-            )
-            if not ((np.diff(new) < _NARROWER * np.diff(old)).any() or (np.isinf(old) > np.isinf(new)).any()):
-                break
-            nodes.append("propagate > " + " ".join(f"{k} {float(new.flat[k])!r}" for k in np.flatnonzero(new != old)))
-            box = [(lo, hi) for lo, hi in new.tolist()]
-    return Stage([], task).then({"rule": "tree", "constraints": constraints, "nodes": [*nodes, "open"]})
 
 
 def _has_short_tree(task: Task, point: Array, room: float, max_boxes: int) -> bool:

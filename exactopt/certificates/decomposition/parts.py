@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from exactopt.certificates.decomposition.floats import Array, decimal
 from exactopt.certificates.search.driver import ProofSearch
@@ -14,14 +17,19 @@ from exactopt.certificates.search.trees import OutOfBoxes, record
 from exactopt.checker.arithmetic.intervals import ZERO
 from exactopt.checker.arithmetic.polynomials import Poly
 from exactopt.checker.claims import Step, Task
+from exactopt.checker.errors import tick
+from exactopt.checker.evaluation.tape import Empty
 from exactopt.checker.graph import Form, Graph, combine
 from exactopt.checker.rules import RULES
 from exactopt.checker.rules.algebra import translate
+from exactopt.checker.rules.tree import Contractors
 
 RANGE: Step = {"rule": "range"}
 IDENTITY: list[Step] = [{"rule": "factor", "square": "1", "rest": "0"}, RANGE]
 """These close a claim whose form is 0 when it is multiplied out."""
 LOGARITHMS: Step = {"rule": "resolve", "calls": "log"}
+_PASSES, _NARROWER = 10, 0.9
+"""Propagation goes on for so many passes, while it leaves at most that part of some side."""
 _WIDTH = 1e-13
 """At this width a box is left to the exact rules."""
 _OPEN_WORK = 1.0
@@ -40,9 +48,9 @@ class Stage(NamedTuple):
         return Stage([*self.steps, step], task)
 
     def closing(self, step: Step, *proof: Step) -> Stage:
-        """After a step that leaves two claims, and the steps that close the first. These are tried at once."""
-        first, last = leaves(self.task, step)
-        claims = [(first, first.root)]
+        """After a step that leaves several claims, and the steps that close all but the last. These are tried."""
+        *others, last = leaves(self.task, step)
+        claims = [(task, task.root) for task in reversed(others)]
         for item in proof:
             claims += reversed(RULES[item["rule"]](*claims.pop(), item))
         return Stage([*self.steps, step, *proof], last)
@@ -68,6 +76,32 @@ def with_own_graph(task: Task) -> Task:
     graph = copy(task.graph)
     vars(graph).update({name: copy(value) for name, value in vars(graph).items()})
     return replace(task, graph=graph)
+
+
+def narrowed(task: Task, constraints: list[int], points: list[Array]) -> Stage:
+    """With only these constraints, on what propagation leaves of the box; but the points stay in it."""
+    contractors = Contractors(task, tuple(task.constraints[k] for k in constraints), task.root)
+    box, nodes, kept = contractors.root, [], np.reshape(points, (-1, len(task.root)))[:, contractors.tape.variables]
+    with suppress(Empty):
+        for _ in range(_PASSES):
+            tick()
+            old, new = np.array(box), np.array(contractors.propagate(box, [])[: len(box)])
+            new = np.clip(
+                np.stack(
+                    [
+                        np.minimum(new[:, 0], kept.min(0, initial=np.inf)),
+                        np.maximum(new[:, 1], kept.max(0, initial=-np.inf)),
+                    ],
+                    1,
+                ),
+                old[:, :1],
+                old[:, 1:],
+            )
+            if not ((np.diff(new) < _NARROWER * np.diff(old)).any() or (np.isinf(old) > np.isinf(new)).any()):
+                break
+            nodes.append("propagate > " + " ".join(f"{k} {float(new.flat[k])!r}" for k in np.flatnonzero(new != old)))
+            box = [(lo, hi) for lo, hi in new.tolist()]
+    return Stage([], task).then({"rule": "tree", "constraints": constraints, "nodes": [*nodes, "open"]})
 
 
 def polynomials(task: Task, forms: list[Form]) -> tuple[dict[str, str], list[Poly]]:

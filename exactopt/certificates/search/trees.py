@@ -33,8 +33,8 @@ _SHARPENING_RATIO, _SHARPENING_BOXES, _PARTIAL_BOXES = 2, 300, 5000
 """A better level may take this multiple of the boxes, and those more. The last is for a partial result's levels."""
 _TRIAL_WORK, _OPEN_WORK, _SHARPENING_WORK, _WORK_PER_BOX = 0.2, 8.0, 0.35, 0.0002
 """Reckoned seconds for the other rules: on the whole box, on the open boxes of a tree, and on those of a better one."""
-_FIRST_BOXES, _UNBOUNDED_BOXES = 500, 20_000
-"""For a first recording; and in all on an infinite box, where the search may never end."""
+_FIRST_BOXES, _FIRST_WORK, _UNBOUNDED_BOXES = 500, 1.0, 20_000
+"""For a first recording and its open boxes; and in all on an infinite box, where the search may never end."""
 _SAMPLED_NODES, _SAMPLE_SHARE, _LEAST_PRICE = 100, 10, 0.7
 """The first nodes are timed once a tree is so many times as long. The others are taken to cost at least that part."""
 CHECKED_BY = ContextVar("checked_by", default=math.inf)
@@ -100,9 +100,9 @@ def by_tree(
 
     if found := attempt(slacks[0], None, math.inf, _TRIAL_WORK):
         return found[0], slacks[0]
-    try:
-        found = attempt(slacks[-1], _FINE, min(max_boxes, _FIRST_BOXES), _OPEN_WORK)
-    except OutOfBoxes:
+    with suppress(OutOfBoxes):
+        found = attempt(slacks[-1], _FINE, min(max_boxes, _FIRST_BOXES), _FIRST_WORK)
+    if not found:
         # In many variables one expansion about the minimiser outlasts the trial, but settles a convex problem.
         if found := attempt(slacks[0], None, 1, _OPEN_WORK):
             return found[0], slacks[0]
