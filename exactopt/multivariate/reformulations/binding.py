@@ -7,21 +7,24 @@ a relaxation, and slices across the flows of what is left have all its values. S
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exactopt.model.budget import Budget
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.evaluation.floats import FloatFunction
-from exactopt.model.expression import ZERO, postorder, var, variables_of
+from exactopt.model.expression import ZERO, linear_terms, postorder, var, variables_of
 from exactopt.model.outcome import Box
 from exactopt.model.problem import Problem, Range
 from exactopt.model.regions import float_boxes
-from exactopt.multivariate.decomposition.lagrangian import LocalMinimum, descents
+from exactopt.multivariate.decomposition.lagrangian import descents
 from exactopt.multivariate.reformulations.pieces import MAX_PIECES, enclose_on
 from exactopt.multivariate.reformulations.slices import slices, swept
-from exactopt.structure.symmetry.flows import find_flow
+from exactopt.structure.symmetry.flows import Motion, find_flow
 
 _SLIGHT = 1e-6
 """A constraint or a bound binds if its share in the gradient of the Lagrangian is more than this."""
+_NEAR = 1e-4
+"""A bound that is farther from the point does not bind."""
 _NODE_WORK = 20
 """The work of a gradient or of looking for a flow, for each node."""
 
@@ -33,14 +36,12 @@ def slice_binding_part(witness: Box | None, problem: Problem, box: Box, budget: 
     work = _NODE_WORK * len(postorder(*problem.formulas))
     start = np.nan_to_num(float_boxes([witness], len(box))[0].mean(axis=1))
     budget.check(work)
-    pending = [_binding_part(problem, next(descents(problem, start, budget)))]
+    pending = [binding_part(problem, start, budget)]
     pieces, moved = list[Problem](), set[str]()
     while pending and len(pending) + len(pieces) <= MAX_PIECES:
         budget.check(work)
         piece = pending.pop()
-        fixed = {var(item.name): item.range.lo for item in piece.declarations if item.range.lo and item.range.is_point}
-        flow = find_flow(piece.substituted(fixed))
-        if flow is None or tuple(map(swept, piece.ranges, flow)) != piece.ranges:
+        if (flow := own_flow(piece)) is None:
             pieces.append(piece)
         else:
             moved |= {name for name, motion in zip(piece.variables, flow, strict=True) if motion.rate or motion.drift}
@@ -58,19 +59,28 @@ def slice_binding_part(witness: Box | None, problem: Problem, box: Box, budget: 
     ]
 
 
-def _binding_part(problem: Problem, found: LocalMinimum) -> Problem:
-    """The problem with only the constraints and the bounds that bind, and the signs of the variables."""
-    names, box = problem.variables, outer_box(problem.ranges)
+def own_flow(piece: Problem) -> list[Motion] | None:
+    """A symmetry that keeps the ranges too. It may rely on the values of the variables that are fixed."""
+    fixed = {var(item.name): item.range.lo for item in piece.declarations if item.range.lo and item.range.is_point}
+    flow = find_flow(piece.substituted(fixed))
+    return flow if flow and tuple(map(swept, piece.ranges, flow)) == piece.ranges else None
+
+
+def binding_part(problem: Problem, start: NDArray[np.float64], budget: Budget) -> Problem:
+    """The problem with only the constraints and the bounds that bind near the start, and the signs of the variables."""
+    names, box, found = problem.variables, outer_box(problem.ranges), next(descents(problem, start, budget))
     forces = {
         item: weight * FloatFunction(item.expr, names).gradient(found.point)
         for item, weight in found.multipliers.items()
     }
-    gradient = FloatFunction(problem.objective, names).gradient(found.point)
+    f = FloatFunction(problem.objective, names)
+    gradient, size = f.gradient(found.point), abs(f(found.point) - float(linear_terms(problem.objective)[1]))
     slope, sizes = sum(forces.values(), gradient), sum(map(abs, forces.values()), abs(gradient))
     scale = np.where(found.point, abs(found.point), 1.0)
-    slight = _SLIGHT * (sizes * scale).max()
-    ranges = []
-    for place, (side, (lo, hi), push) in enumerate(zip(problem.ranges, box, slope * scale, strict=True)):
+    slight = _SLIGHT * (sizes * scale).max(initial=size)  # If nothing binds, the gradient is only noise.
+    is_at_end = np.isclose(float_boxes([box], len(box))[0], found.point[:, None], _NEAR, _NEAR).any(axis=1)
+    ranges, pushes = [], slope * scale * is_at_end  # At a kink the gradient need not vanish inside the bounds.
+    for place, (side, (lo, hi), push) in enumerate(zip(problem.ranges, box, pushes, strict=True)):
         # Only the objective's own failure shows that a variable is not 0 at any point of the domain.
         at_zero = (*box[:place], (Fraction(0), Fraction(0)), *box[place + 1 :])
         is_nonzero = lo > 0 or hi < 0 or enclose_on(problem.objective, problem, at_zero).values is None
