@@ -70,7 +70,7 @@ def _open_slices(state: CellSearchState, cell: Cell, model: TaylorModel) -> list
             state.offer(up(polynomial(x - centre)), x)
         if (
             (values := shifted(offsets)) > state.upper
-            or ((slope := shifted.derivative())(offsets)) != _ZERO
+            or (slope := shifted.derivative())(offsets) != _ZERO
             or (curvature := slope.derivative()(offsets)) < _ZERO
         ):
             follows_kept = False

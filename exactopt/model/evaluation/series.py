@@ -157,6 +157,8 @@ class SeriesProgram:
             return self._fold(_BINARY[item.op], [first, *others])
         if item.op == "select":
             return self._step(_select, first, tuple(others))
+        if item.op == "powi" and item.value == 2:
+            return self._step(operator.mul, first, first)
         if item.op == "powi":
             return self._step(lambda u: series.integer_power(u, item.value), first)
         if item.op == "poly":
@@ -169,12 +171,14 @@ class SeriesProgram:
 
 
 def _may_gather(nodes: Sequence[Expr]) -> bool:
-    """False if the only polynomials are x, a x and a x + b, each alone in its place, which leaves nothing to gather."""
+    """False if the only polynomials are u, a u and a u + b for u = x or x^2, each alone: nothing is to be gathered."""
     linear: set[Expr] = set()
     for item in nodes:
         op, args = item.op, item.args
-        if op == "var":
+        if op == "var" or (op == "powi" and item.value == 2 and args[0].op == "var"):
             linear.add(item)
+        elif op == "powi" and args[0].op == "add":
+            continue  # A power of a sum stays as it is written.
         elif op in ("add", "mul", "powi", "poly") and not linear.isdisjoint(args):
             first, *others = filter(linear.__contains__, args)
             has_number = args[0].op == "const" or args[-1].op == "const"
