@@ -82,7 +82,7 @@ class CellSearch(CellSearchState):
         """
         for rest in (later := self._later):
             taken = [item for item in self.live_candidates() if item.attained]
-            spans = [item.zero.span for item in taken if isinstance(item, LocalMinimiser)]
+            spans = [repeats.well_around(item.zero) for item in taken if isinstance(item, LocalMinimiser)]
             is_known = len(spans) == len(taken) and self.live_cells() == [rest]
             if is_known:  # Otherwise the goal would be met, and patience run out, with all the rest still to search.
                 rest.lower = self.lower()

@@ -41,6 +41,7 @@ def test_every_translate_is_found_also_beside_an_end_or_the_cut():
         ("abs(exp(sin(pi*x)) - 1)", 7, 8),
         ("exp(cos(x)^2)", 20, 6),
         ("cosh(tan(2pi*x))", 15, 31),
+        ("sin(pi*x) - exp(cos(pi*x))*sin(pi*x)/sin(pi*x)", 21, 10),  # Each is just before a hole at an even number.
     ],
 )
 def test_minimisers_at_ends_at_kinks_and_in_pairs_are_counted(text, hi, count):

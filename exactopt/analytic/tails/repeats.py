@@ -9,6 +9,7 @@ from __future__ import annotations
 from flint import arb
 
 from exactopt.analytic.partition.cells import Cell
+from exactopt.analytic.partition.interval_newton import IsolatedZero
 from exactopt.arithmetic.interval import Interval, down, up
 
 _MIN_PERIODS, _MAX_PERIODS = 2, 1000
@@ -31,6 +32,12 @@ def after_one_period(cell: Cell) -> list[Cell]:
     # Halves overlap in proportion to their cut, so neither would hold a cut at 0.
     is_fit = not cut.is_zero() and cut - cell.inner.lo > period and cut < cell.inner.hi
     return cell.halves(cut) if is_fit else [cell]
+
+
+def well_around(zero: IsolatedZero) -> Interval:
+    """A part of the span with the zero strictly inside. It keeps clear of the ends, which may be singular points."""
+    span, bracket = zero.span, zero.bracket
+    return span.within(Interval(down((span.lo + bracket.lo) / 2), up((span.hi + bracket.hi) / 2)))
 
 
 def translates(rest: Cell, spans: list[Interval], start: arb) -> list[Cell]:
