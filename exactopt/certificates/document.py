@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from fractions import Fraction
+from functools import partial
 from itertools import chain, takewhile
 from typing import Any
 
@@ -309,7 +310,7 @@ class Prover:
         search.records, search.doubts = self.records, self.doubts
         # A proof by parts is costly, so it is tried only where the claim should be true.
         if max_boxes == math.inf or exact(self.outcome.lower) > levels[-1]:
-            search.by_parts = _by_parts
+            search.by_parts = partial(_by_parts, self.problem.objective)
         try:
             steps, slack = search.prove(task, slacks)
         except Stuck as stuck:
@@ -323,10 +324,10 @@ class Prover:
         return steps, levels[0] - slack
 
 
-def _by_parts(task: Task, constraints: list[int], contacts: list[Point]) -> list[Step] | None:
+def _by_parts(objective: Expr, task: Task, constraints: list[int], contacts: list[Point]) -> list[Step] | None:
     from exactopt.certificates.decomposition.driver import by_parts
 
-    return by_parts(task, constraints, contacts)
+    return by_parts(task, constraints, contacts, objective)
 
 
 def _at(side: tuple[Any, Any]) -> Any:

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from exactopt.arithmetic.exact import nearest_float
+from exactopt.arithmetic.exact import Extended, nearest_float
 from exactopt.model.budget import Budget
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.evaluation.floats import FloatFunction
@@ -65,7 +65,7 @@ def quadratic_minorant(
     squares, offset = [], Fraction(0)
     for row, f, value, height, drop in zip(rows, functions, values, here, drops, strict=True):
         level = Fraction(height) + Fraction(drop) + room
-        if (shape := _touching(f, row.side, value, nearest_float(level))) is None:
+        if (shape := touching(f, outer_box([row.side])[0], value, nearest_float(level))) is None:
             return None
         weight, centre = map(Fraction, shape)
         bottom = Fraction(height) - weight * (Fraction(value) - centre) ** 2
@@ -78,10 +78,12 @@ def quadratic_minorant(
     return add(*squares), offset
 
 
-def _touching(f: FloatFunction, side: Range, value: float, level: float) -> tuple[float, float] | None:
+def touching(
+    f: FloatFunction, side: tuple[Extended, Extended], value: float, level: float
+) -> tuple[float, float] | None:
     """The weight and the centre of a parabola that touches f at the value, and lies below it where f <= level."""
     steps = _STEPS * (abs(value) or 1.0)
-    lo, hi = map(nearest_float, outer_box([side])[0])
+    lo, hi = map(nearest_float, side)
     steps = steps[(lo <= value + steps) & (value + steps <= hi)]
     with np.errstate(all="ignore"):
         heights, height, slope = f((value + steps)[None]), f([value]), f.gradient([value])[0]

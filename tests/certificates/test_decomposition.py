@@ -20,6 +20,7 @@ from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.graph import Graph
+from exactopt.readers.problem import read_problem
 from tests.benchmarks.records import rana
 
 WAVE = "sin(3*A + B)*cos(A - 2*B) + A^2/10"
@@ -35,6 +36,14 @@ def chain(link, size):
 
 def each(term, size, sign=" + "):
     return sign.join(term.replace("X", f"x{i}").replace("K", str(i + 1)) for i in range(size))
+
+
+def fit(loss, model="(x0*exp(-T*x1))"):
+    """The sum over five rows. The model of row T may be the variable xV."""
+    rows = enumerate(("1.52", "1.09", "0.83", "0.59", "0.46"), 1)
+    return " + ".join(
+        loss.replace("U", model).replace("T", str(t)).replace("V", str(t + 1)).replace("Y", y) for t, y in rows
+    )
 
 
 # The objective, the number of variables and their side, the constraints, and a rule that the proof must use.
@@ -64,6 +73,15 @@ PROBLEMS = {
     "norms": ("x0 + 2*x1 - x2 + sqrt(1 + (x0 - x2)^2)", 3, (-9, 9), ["sqrt(x0^2 + 2*x1^2 + x2^2) <= 2"], "algebra"),
     "square over linear": ("(x0 - x1 + 3)^2/(x2 + 1) + x2 + x1 + x0/9", 3, (0, 5), [], "factor"),
     "geometric mean": ("-x0^(1/5)*(x1*x2)^(1/3)", 3, (0, 9), [each("K*X", 3) + " <= 4"], "resolve"),
+    "a Poisson likelihood": (fit("U - Y*log(U)", "(x0*exp(-T*x1) + x2)"), 3, ("1/99", 3), [], "sign"),
+    "logarithmic errors and a prior": (fit("log(U/Y)^2") + " + (x1 - 1)^2/99", 2, (0, 3), ["x0 >= x1"], "sign"),
+    "relative errors in defined variables": (
+        fit("((U - Y)/U)^2", "xV"),
+        7,
+        (0, 3),
+        [f"x{t + 1} == x0*exp(-{t}*x1)" for t in range(1, 6)],
+        "sign",
+    ),
     "convex monomial": ("1/(x0*x1^2*x2) + " + each("K*X", 3), 3, ("1/9", 9), [], "resolve"),
     "definitions": (
         "(x1 - 1)^2 + x1*x2/3 + (x2 + 1)^2 + x3^3",
@@ -92,7 +110,8 @@ def solved(name):
 def by_parts(stated, level, point, deadline=math.inf):
     with rounding(128), until(deadline):
         task = Statement(stated).task(level)
-        return driver.by_parts(task, list(range(len(task.constraints))), [tuple(map(mpq, point))])
+        objective = read_problem(stated["objective"], stated["bounds"]).objective
+        return driver.by_parts(task, list(range(len(task.constraints))), [tuple(map(mpq, point))], objective)
 
 
 @pytest.fixture(autouse=True)

@@ -38,7 +38,7 @@ def substituted(stage: Stage, defined: dict[int, int]) -> Stage:
         graph, (equation, _) = stage.task.graph, stage.task.constraints[k]
         value: Form = combine((-1 / equation[i + 1], {node: w for node, w in equation.items() if node != i + 1}))
         terms = {node: weight for node, weight in stage.task.form.items() if i in graph.uses[node]}
-        new = _with(form_text(graph, terms), name_of(graph, i), form_text(graph, value))
+        new = with_value(form_text(graph, terms), name_of(graph, i), form_text(graph, value))
         step = {"rule": "sum", "parts": [replaced(graph, terms, new)]}
         part = Stage([], leaves(stage.task, step)[0]).then({"rule": "tree", "constraints": [k], "nodes": ["open"]})
         unknowns, (goal, divisor) = polynomials(part.task, [part.task.form, equation])
@@ -49,7 +49,8 @@ def substituted(stage: Stage, defined: dict[int, int]) -> Stage:
     return stage
 
 
-def _with(text: str, name: str, value: str) -> str:
+def with_value(text: str, name: str, value: str) -> str:
+    """The expression with another in place of a variable."""
     return re.sub(rf"(?<!\w){re.escape(name)}(?![\w(])", lambda _: f"({value})", text)
 
 

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from exactopt.certificates.decomposition.convex import lowered, separated, tange
 from exactopt.certificates.decomposition.definitions import definitions, substituted
 from exactopt.certificates.decomposition.floats import Array, decimal, ends, function, stationary
 from exactopt.certificates.decomposition.logarithms import collected, products
+from exactopt.certificates.decomposition.losses import Loss, as_squares
 from exactopt.certificates.decomposition.messages import bags_of
 from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, narrowed, with_own_graph
 from exactopt.certificates.search.points import Point
@@ -28,7 +30,9 @@ from exactopt.checker.arithmetic.intervals import low
 from exactopt.checker.claims import Step, Task
 from exactopt.checker.errors import CertificateError
 from exactopt.checker.graph import Form
+from exactopt.model.expression import ZERO, Expr
 from exactopt.runtime.errors import InputError
+from exactopt.structure.compositions import losses
 from exactopt.structure.tree_decomposition import MAX_BAG
 
 _Way = Callable[[Stage, list[Array], float], list[Step] | None]
@@ -40,19 +44,22 @@ _PLAIN_WORK = 40_000
 """A tree whose boxes, times the square of the variables' number, are fewer costs less than any messages."""
 
 
-def by_parts(task: Task, constraints: list[int], contacts: list[Point]) -> list[Step] | None:
-    """Steps, if the form's structure gives some. It must be positive at the contacts, which are its minimisers."""
+def by_parts(task: Task, constraints: list[int], contacts: list[Point], objective: Expr = ZERO) -> list[Step] | None:
+    """Steps, if the form's structure gives some. It must be positive at the contacts, which are its minimisers.
+
+    The `objective` as it was written shows the models of a fit, whose sums the form has merged.
+    """
     if not contacts:
         return None
     trial, points = with_own_graph(task), [np.array([float(low(x)) for x in point]) for point in contacts]
     with np.errstate(all="ignore"), suppress(*_FAILURES):
-        if steps := _prove(trial, constraints, points):
+        if steps := _prove(trial, constraints, points, objective):
             vars(task.graph).update(vars(trial.graph))
             return steps
     return None
 
 
-def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step] | None:
+def _prove(task: Task, constraints: list[int], points: list[Array], objective: Expr) -> list[Step] | None:
     if not (room := float(function(task.graph, task.form)(points[0]))) > 0:
         return None
     narrow = narrowed(task, constraints, points)
@@ -69,7 +76,9 @@ def _prove(task: Task, constraints: list[int], points: list[Array]) -> list[Step
     points = [point, *points[1:]]
     if steps := _tried(_by_convexity, dual, points, room):
         return steps
-    ways: list[tuple[_Way, Stage]] = [(_by_definitions, narrow)] * (2 * len(definitions(narrow.task)) >= len(used))
+    rows = _rows(narrow.task, objective, multipliers)
+    ways: list[tuple[_Way, Stage]] = [(partial(_by_squares, rows), narrow)] * bool(rows)
+    ways += [(_by_definitions, narrow)] * (2 * len(definitions(narrow.task)) >= len(used))
     ways += [(_by_bags, dual)] * (has_logarithms or _is_sparse(dual.task))
     ways += [(_by_means, dual)] * (bool(_wide_terms(dual.task)) and _is_sparse(dual.task))
     ways += [(_by_logarithms, narrow)] * has_logarithms
@@ -104,6 +113,23 @@ def _is_sparse(task: Task) -> bool:
     narrow = {node: weight for node, weight in task.form.items() if weight and node not in wide}
     is_mostly_narrow = sum(node > task.graph.parameter for node in narrow) > len(wide)
     return is_mostly_narrow and bags_of(replace(task, form=narrow)) is not None
+
+
+def _rows(task: Task, objective: Expr, multipliers: Array) -> list[Loss]:
+    """The losses, if the objective is that of a fit with more rows than parameters, and no inequality binds."""
+    is_equation = np.array([relation == "==" for _, relation in task.constraints], bool)
+    if multipliers[~is_equation].any() or not (rows := losses(objective)):
+        return []
+    models, parameters = sum(model is not u for model, u, _ in rows), len(task.root) - is_equation.sum()
+    return rows if models + is_equation.sum() > parameters else []
+
+
+def _by_squares(rows: list[Loss], stage: Stage, points: list[Array], room: float) -> list[Step] | None:
+    """The claim without its constraints, on a sum of squares in the parameters alone."""
+    if not (squares := as_squares(stage, rows, points[0], room)):
+        return None
+    stage = substituted(squares, definitions(squares.task))
+    return stage.steps + by_recording(stage.task, [], points[0], room / 2, _RESTATED_BOXES)
 
 
 def _by_convexity(stage: Stage, points: list[Array], room: float) -> list[Step]:

@@ -14,25 +14,36 @@ from exactopt.checker.arithmetic.intervals import ONE, high, low
 from exactopt.checker.claims import Step, Task
 from exactopt.checker.evaluation.taylor import Taylor
 from exactopt.checker.graph import Form, Graph
+from exactopt.checker.rules import RULES
 
 _MAX_CANDIDATES = 5
 _GRID = 2**20
 """The ends of u's range are rounded outward to multiples of its inverse."""
 
 
-def composition(task: Task) -> Step | None:
-    """The step `lemma` whose instance is the task's form, if that is a function of one expression."""
-    graph = task.graph
-    for inner in islice(_candidates(graph, task.form), _MAX_CANDIDATES):
-        outer = _outer_text(graph, task.form, inner)
-        if not outer or (jet := Taylor(graph, [inner], task.root).results[0]) is None:
-            continue
-        step: Step = {"rule": "lemma", "claim": [outer], "at": [[node_text(graph, graph.node(inner)), "1"]]}
-        for key, sign, end in (("from", 1, low(jet.over[0])), ("to", -1, high(jet.over[0]))):
-            if is_finite(end) and abs(end) < 2**999:
-                step[key] = text(sign * mpq(sign * mpq(end) * _GRID // 1, _GRID))
-        return step
-    return None
+def composition(task: Task) -> tuple[str, Form] | None:
+    """A function of x and an expression for x, if the task's form is a function of one expression."""
+    inners = islice(_candidates(task.graph, task.form), _MAX_CANDIDATES)
+    return next(((outer, inner) for inner in inners if (outer := _outer_text(task.graph, task.form, inner))), None)
+
+
+def lemma_at(task: Task, claim: str, inner: Form) -> Step:
+    """The step `lemma` for a claim in x, on the range of the inner form."""
+    step: Step = {"rule": "lemma", "claim": [claim], "at": [[node_text(task.graph, task.graph.node(inner)), "1"]]}
+    jet = Taylor(task.graph, [inner], task.root).results[0]
+    for key, sign, end in (("from", 1, low(jet.over[0])), ("to", -1, high(jet.over[0]))) if jet else ():
+        if is_finite(end) and abs(end) < 2**999:
+            step[key] = text(sign * mpq(sign * mpq(end) * _GRID // 1, _GRID))
+    return step
+
+
+def spending(tasks: list[Task]) -> list[Step]:
+    """Closes what that step leaves besides the lemma, if the form is its instance. Raises `CertificateError` if not."""
+    *ends, last = tasks
+    cancel = {"rule": "multipliers", "weight": "1", "multipliers": ["0"] * (len(last.constraints) - 1) + ["1"]}
+    for task in (*ends, RULES["multipliers"](last, last.root, cancel)[0][0]):
+        RULES["range"](task, task.root, {})
+    return [*({"rule": "range"} for _ in ends), cancel, {"rule": "range"}]
 
 
 def _candidates(graph: Graph, form: Form) -> Iterator[Form]:

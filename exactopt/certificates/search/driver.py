@@ -16,7 +16,7 @@ from typing import Any
 from gmpy2 import get_context, mpq
 
 from exactopt.certificates.search.boxes import BoxTactics
-from exactopt.certificates.search.compositions import composition
+from exactopt.certificates.search.compositions import composition, lemma_at, spending
 from exactopt.certificates.search.factors import (
     is_expandable,
     multiplied,
@@ -221,20 +221,17 @@ class ProofSearch:
 
     def _compose(self, task: Task, slacks: list[mpq]) -> Subproof | None:
         """Prove a lemma in one variable, of which the form is an instance. The constraints play no part."""
-        for slack in dict.fromkeys((slacks[0], slacks[-1])) if self.records and not task.strict else ():
-            if (step := composition(eased(task, slack))) is None:
-                return None
+        if not self.records or task.strict or (found := composition(task)) is None:
+            return None
+        outer, inner = found
+        for slack in dict.fromkeys((slacks[0], slacks[-1])):
             with suppress(Stuck, CertificateError):
-                (own, _), *ends, (last, box) = RULES["lemma"](eased(task, slack), task.root, step)
-                factors = ["0"] * (len(last.constraints) - 1) + ["1"]
-                cancel = {"rule": "multipliers", "weight": "1", "multipliers": factors}
-                ranges = [*ends, *RULES["multipliers"](last, box, cancel)]
-                if all(attempt(part, box, {"rule": "range"}) for part, _ in ranges):
-                    inner = replace(task, form=task.graph.parse(step["at"][0][0]))
-                    contacts = [(nameable(u),) for x in self.contacts if (u := value_at(inner, x)) is not None]
-                    with allowance(_LEMMA_WORK, box):
-                        steps, _ = ProofSearch(contacts).prove(own, [ZERO])
-                    return [step, *steps, *({"rule": "range"} for _ in ends), cancel, {"rule": "range"}], slack
+                step = lemma_at(task, f"{outer} + {slack}", inner)
+                own, *others = (part for part, _ in RULES["lemma"](eased(task, slack), task.root, step))
+                values = (value_at(replace(task, form=inner), x) for x in self.contacts)
+                last, contacts = spending(others), [(nameable(u),) for u in values if u is not None]
+                with allowance(_LEMMA_WORK, task.root):
+                    return [step, *ProofSearch(contacts).prove(own, [ZERO])[0], *last], slack
         return None
 
     def _waves_apart(self, task: Task, tail: Box, i: int) -> Inference | None:
