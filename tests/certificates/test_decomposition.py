@@ -82,6 +82,13 @@ PROBLEMS = {
         [f"x{t + 1} == x0*exp(-{t}*x1)" for t in range(1, 6)],
         "sign",
     ),
+    "pairs of poles": (
+        " + ".join(f"(0.9/{r})^12 - 2/{r}^6" for r in ("x0", "sqrt(x1^2 + x2^2)", "sqrt((x0 - x1)^2 + x2^2)")),
+        3,
+        (0, 2),
+        [],
+        "factor",
+    ),
     "convex monomial": ("1/(x0*x1^2*x2) + " + each("K*X", 3), 3, ("1/9", 9), [], "resolve"),
     "definitions": (
         "(x1 - 1)^2 + x1*x2/3 + (x2 + 1)^2 + x3^3",

@@ -1,8 +1,8 @@
 """Chooses among the proofs by parts, for a claim whose tree would be long.
 
 The box is narrowed, logarithms are collected, and the form gives way to its Lagrangian. That is then bounded by its
-tangent plane, or else bag by bag. A tree may also be far shorter for the collected form, or for one without the
-variables that equations define.
+tangent plane, or else bag by bag. A tree may also be far shorter for the collected form, for one with its
+poles joined, for a sum of squares below it, or without the variables that equations define.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from exactopt.certificates.decomposition.logarithms import collected, products
 from exactopt.certificates.decomposition.losses import Loss, as_squares
 from exactopt.certificates.decomposition.messages import bags_of
 from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, narrowed, with_own_graph
+from exactopt.certificates.decomposition.poles import joined, pairs_of_poles
 from exactopt.certificates.search.points import Point
 from exactopt.certificates.search.tactics import Stuck
 from exactopt.certificates.search.trees import OutOfBoxes
@@ -81,7 +82,7 @@ def _prove(task: Task, constraints: list[int], points: list[Array], objective: E
     ways += [(_by_definitions, narrow)] * (2 * len(definitions(narrow.task)) >= len(used))
     ways += [(_by_bags, dual)] * (has_logarithms or _is_sparse(dual.task))
     ways += [(_by_means, dual)] * (bool(_wide_terms(dual.task)) and _is_sparse(dual.task))
-    ways += [(_by_logarithms, narrow)] * has_logarithms
+    ways += [(_by_restating, narrow)] * (has_logarithms or bool(pairs_of_poles(narrow.task)))
     if not ways or _has_short_tree(narrow.task, point, room, _PLAIN_WORK // len(used) ** 2):
         return None
     return next(filter(None, (_tried(way, stage, points, room) for way, stage in ways)), None)
@@ -138,8 +139,8 @@ def _by_convexity(stage: Stage, points: list[Array], room: float) -> list[Step]:
     return [*stage.steps, step]
 
 
-def _by_logarithms(stage: Stage, points: list[Array], room: float) -> list[Step]:
-    stage, constraints = collected(stage), list(range(len(stage.task.constraints)))
+def _by_restating(stage: Stage, points: list[Array], room: float) -> list[Step]:
+    stage, constraints = joined(collected(stage)), list(range(len(stage.task.constraints)))
     return stage.steps + by_recording(stage.task, constraints, points[0], room, math.inf)
 
 
