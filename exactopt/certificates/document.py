@@ -78,7 +78,7 @@ def certify(
     own = document(stated, exact(outcome.lower), exact(outcome.upper), {})
     found, failure = None, "the result has too many digits"
     for bits, records in turns:
-        compiling = prepare() if records and not is_line else 0  # That is not charged to the time limit.
+        compiling = prepare(problem) if records and not is_line else 0  # That is not charged to the time limit.
         deadline, end = deadline + compiling, end + compiling
         token = CHECKED_BY.set(end)
         try:

@@ -87,7 +87,7 @@ def decide(claim: Inequality, deadline: float, max_boxes: float) -> Inequality:
     problem = claim.problem
     # The kernels are slow to load, so the first look at a statement does without them.
     records = len(problem.variables) > 1 and (claim.outcome is not _UNKNOWN or max_boxes == math.inf)
-    deadline += prepare() if records else 0
+    deadline += prepare(problem) if records else 0
     with rounding(_bits(problem)), until(deadline), allowance(max_boxes * _WORK_PER_BOX, ()):
         try:
             prover = Prover(problem_text(problem, "min"), problem, claim.outcome, records)

@@ -13,7 +13,7 @@ from gmpy2 import mpq
 
 from .arithmetic import special
 from .arithmetic.intervals import INF, ONE, hull, rounding
-from .claims import MAX_ORDER, Constraint, Task, index, number, relaxed, whole
+from .claims import MAX_ORDER, Constraint, Task, index, number, whole
 from .errors import MAX_MEMORY, CertificateError, OutOfMemory, OutOfTime, require, tick, until
 from .graph import Form, Graph, combine
 from .rules import POINTWISE, RULES, SINCE
@@ -196,7 +196,7 @@ def _follow(claims: list[Any], steps: list[Any], version: int) -> None:
             step |= {"parts": [part | {"plus": "0"} for part in step["parts"]]} if step["rule"] == "sum" else {}
         task, box = claims.pop()
         try:
-            task = task if step["rule"] in POINTWISE else relaxed(task, box)
+            task = task if step["rule"] in POINTWISE else task.relaxed(box)
             claims += reversed(RULES[step["rule"]](task, box, step))
         except CertificateError as error:
             raise CertificateError(f"step {count} ({step['rule']}) fails: {error}") from None

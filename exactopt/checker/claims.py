@@ -37,6 +37,10 @@ class Task:
         """A polynomial in the atoms that has the sign of the form."""
         return product(*self.graph.fraction(self.form))
 
+    def relaxed(self, box: Box) -> "Task":
+        """The stronger task for all real points of the box. No rule can move a point out of its root."""
+        return replace(self, root=box, integers=frozenset()) if self.integers else self
+
 
 Claims = list[tuple[Task, Box]]
 """Each is a task, and the part of its root that is meant."""
@@ -98,11 +102,6 @@ def satisfies(value: Number, relation: str) -> bool:
 def with_side(box: Box, i: int, lo: Number, hi: Number) -> Box:
     """The box with other ends for variable i."""
     return (*box[:i], (lo, hi), *box[i + 1 :])
-
-
-def relaxed(task: Task, box: Box) -> Task:
-    """The stronger task for all real points of the box. No rule can move a point out of its root."""
-    return replace(task, root=box, integers=frozenset()) if task.integers else task
 
 
 def anew(task: Task, box: Box, form: Form, **changes: Any) -> Claims:

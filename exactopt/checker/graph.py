@@ -21,9 +21,8 @@ _TOKEN = re.compile(r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 _MAX_BITS, _MAX_FORM_BITS = 2**22, 2**30
 
-_ELEMENTARY = "exp log sin cos asin atan asinh acosh erf erfc abs floor"
-_ARITY = dict.fromkeys(_ELEMENTARY.split(), 1) | {"min": 2, "chebyshevt": 2, "select": 4}
-_ARITY |= {name: 1 + rule.has_order for name, rule in special.RULES.items()}
+_ARITY = dict.fromkeys("exp log sin cos asin atan asinh acosh erf erfc abs floor".split(), 1)  # noqa: SIM905
+_ARITY |= {"min": 2, "chebyshevt": 2, "select": 4} | {name: 1 + rule.has_order for name, rule in special.RULES.items()}
 
 # Each has the value and the domain of the function that it defines.
 _DEFINITIONS = {

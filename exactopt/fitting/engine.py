@@ -13,7 +13,7 @@ import numpy as np
 
 from exactopt.arithmetic.exact import Extended, float_above, float_below, nearest_float, to_fraction
 from exactopt.fitting.program import compile_table
-from exactopt.fitting.residuals import Array, Residuals
+from exactopt.fitting.residuals import LARGEST_BOUND, Array, Residuals
 from exactopt.fitting.search import FitSearch
 from exactopt.fitting.table import Table
 from exactopt.model.budget import SECOND, STOPS, Budget, WorkSpent
@@ -40,7 +40,6 @@ _SHRINK_DIGITS, _SHRINK_WORK = 12, SECOND // 10
 that work would evaluate."""
 _NEAR, _NARROW = 20, 1e-3
 """Narrow clusters are joined if they are within so many of their widths. Narrow is that part of a coordinate's size."""
-_LARGEST_BOUND = 1e100
 
 
 class FitSolver:
@@ -119,7 +118,7 @@ class FitSolver:
         inner = np.array([(float_above(lo), float_below(hi)) for lo, hi in state.inner]).T
         is_open = np.array([(side.lo_open, side.hi_open) for side in ranges]).T
         inner = np.where(is_open, np.nextafter(inner, [[math.inf], [-math.inf]]), inner)
-        if abs(outer).max() > _LARGEST_BOUND or (inner[0] > inner[1]).any():
+        if abs(outer).max() > LARGEST_BOUND or (inner[0] > inner[1]).any():
             return None
         if (program := compile_table(self.table, len(ranges), budget)) is None:
             return None

@@ -1,6 +1,6 @@
 """A table as arrays for the kernels, with each residual separated into basis functions and linear parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
@@ -40,8 +40,10 @@ class FitProgram:
     masks: Any
 
 
-def compile_table(table: Table, dimension: int, budget: Budget) -> FitProgram | None:
-    """`None` if there are too many parameters, or a constant is not plainly a finite number."""
+def compile_table(
+    table: Table, dimension: int, budget: Budget, around: Callable[[Any], Any] = doubles_around
+) -> FitProgram | None:
+    """`None` if there are too many parameters, or `around` does not enclose each constant in finite doubles."""
     linear: list[int] = []
     for place in range(dimension):
         if all(_degree(template, {*linear, place}) <= 1 for template in table.groups):
@@ -52,7 +54,7 @@ def compile_table(table: Table, dimension: int, budget: Budget) -> FitProgram | 
     code, blocks, masks = list[tuple[int, ...]](), [], [0] * 2 * (len(linear) + 1)
     is_rational = False
     data, start = np.zeros((max(len(rows[0]) for rows in table.groups.values()) + 2, 2, table.rows)), 0
-    around = cache(doubles_around)
+    around = cache(around)
     for template, rows in table.groups.items():
         stop, width = start + len(rows), len(rows[0])
         for i, row in enumerate(rows, start):

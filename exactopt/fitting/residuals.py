@@ -7,36 +7,42 @@ from typing import Any
 
 import numpy as np
 
-from exactopt.fitting.program import BLOCK_ROWS, FitProgram
+from exactopt.fitting.program import BLOCK_ROWS, FitProgram, compile_table
+from exactopt.fitting.table import Table
 from exactopt.kernel.fitting import affine, multipliers, pruning, relaxation
 from exactopt.kernel.fitting.loops import is_cached
 from exactopt.kernel.jit.linking import link
 from exactopt.kernel.jit.workspace import Workspace
+from exactopt.model.budget import Budget
 
 Array = Any
 
+LARGEST_BOUND = 1e100
+"""The kernels take no box with a larger end."""
 _NOTICE = "exactopt: compiling the search for fits. This takes under a minute, and is kept for later runs."
 _SECANTS, _STRAIGHT = (1e-7, 1e-10, 1e-13), 1e-9
 """Slopes at a point are those of the forms on a box: of the first of these relative radii that gives that relative
 error."""
-_WORTH = 0.6
+WORTH = 0.6
 """A basis function's affine form is used if its error is below this part of its interval's radius. Otherwise the
 interval is better, since it keeps the function's sign."""
 _CALL_WORK, _LINE_WORK, _STEP_WORK = 10, 0.012, 0.0002
 """The work of a call, of a line for one row, and of a step of the multipliers for one row and entry of its matrix."""
 
 
-class _Relaxation:
+class Relaxation:
     """Some basis functions, with the arrays in which `pruning.prune` works on them."""
 
     def __init__(self, basis: Array, masks: Array, k: int) -> None:
         m, n = len(basis) - 1, basis.shape[2]
         pairs = [(k + j, v) for j in range(m) for v in range(k) if masks[j + 1] >> v & 1]
         walls, p = _walls(pairs, k + m), k + m + len(pairs)
+        self.basis, self.masks = basis, masks
+        self.model, self.rows = np.zeros((p + m + 2, n)), np.zeros((multipliers.COLUMN + p, n))
         self.structure = (basis, masks, np.array(pairs, np.int64).reshape(-1, 2), walls)
         self.scratch = (
-            np.zeros((p + m + 2, n)),
-            np.zeros((multipliers.COLUMN + p, n)),
+            self.model,
+            self.rows,
             np.zeros((multipliers.SMALL_VECTORS, max(p, len(walls)))),
             np.zeros((p, p)),
             np.zeros((3, k + m)),
@@ -55,11 +61,11 @@ class Residuals:
         self._functions.op, self._functions.parameter = [0], [[0.0, 0.0]]
         self._forms = np.zeros((len(program.code), fields, BLOCK_ROWS))
         self._bases = np.zeros((len(program.masks), fields, self.rows))
-        self.basis, self._box, self.blame = self._bases[:size], np.zeros((4, free)), np.zeros(k)
         self._relaxations = [
-            _Relaxation(self._bases[j : j + size], program.masks[j : j + size], k)
+            Relaxation(self._bases[j : j + size], program.masks[j : j + size], k)
             for j in reversed(range(0, len(self._bases), size))
         ]
+        self.basis, self.box, self.blame = self._relaxations[-1].basis, np.zeros((4, free)), np.zeros(k)
         lines = sum((block[1] - block[0]) * (block[3] - block[2] + 8) for block in program.blocks.tolist())
         self.pass_work = _CALL_WORK + int(_LINE_WORK * lines)
         self.scale = 1.0
@@ -75,23 +81,28 @@ class Residuals:
             if not is_cached(pruning.prune):
                 print(_NOTICE, file=sys.stderr, flush=True)
             self.evaluate(point)
-            relaxation.squares_range(self.basis, self._box)
-            self._prune(self._relaxations[0], math.inf)
+            relaxation.squares_range(self.basis, self.box)
+            self.bound(self._relaxations[0], math.inf)
         return time.monotonic() - started
 
     def evaluate(self, box: Array) -> int:
         """Fill `basis` for the box, and return where the residuals are defined."""
         program = self.program
-        self._box[:2] = box
-        pruning.centre_box(self._box)
-        arrays = (program.code, program.blocks, program.data, self._box, self._forms, self._bases, program.masks)
+        self.box[:2] = box
+        pruning.centre_box(self.box)
+        arrays = (program.code, program.blocks, program.data, self.box, self._forms, self._bases, program.masks)
         return affine.evaluate(self._functions, *arrays)
+
+    def set_scale(self, squares: float) -> None:
+        """Take `scale` from the point that was last evaluated, and from a sum of squares."""
+        size = float(abs(self.basis[0, affine.MID]).mean()) + math.sqrt(squares / self.rows)
+        self.scale = size if 0 < size < math.inf else 1.0
 
     def upper_bound(self, point: Array) -> float:
         """A proved bound on the sum of squares at a point; infinite unless it is proved to be defined there."""
         if self.evaluate(point) != affine.EVERYWHERE:
             return math.inf
-        return relaxation.squares_range(self.basis, self._box)[1]
+        return relaxation.squares_range(self.basis, self.box)[1]
 
     def tangents(self, point: Array, widths: Array) -> tuple[Array, Array] | None:
         """Rough values [j, row] and derivatives [j, parameter, row] of the basis functions, if there are any."""
@@ -120,16 +131,27 @@ class Residuals:
         if domain == affine.NOWHERE:
             self.has_hole = True
             return math.inf, guess, box, work
-        # Cleared denominators are worth their cost only where there may be a pole.
-        for relaxed in self._relaxations[-1 if domain == affine.EVERYWHERE else 0 :]:
-            bound, guess, steps = self._prune(relaxed, upper)
+        for relaxed in self.relaxations(domain):
+            bound, guess, steps = self.bound(relaxed, upper)
             lower, work = max(lower, bound), work + _CALL_WORK + int(steps * relaxed.step_work)
             if lower > upper:
                 break
-        return lower, guess, self._box[:2].copy(), work
+        return lower, guess, self.box[:2].copy(), work
 
-    def _prune(self, relaxed: _Relaxation, upper: float) -> tuple[float, float, int]:
-        return pruning.prune(*relaxed.structure, self._box, upper, self.scale, _WORTH, *relaxed.scratch, self.blame)
+    def relaxations(self, domain: int) -> list[Relaxation]:
+        """Those to try. Cleared denominators are worth their cost only where there may be a pole."""
+        return self._relaxations[-1 if domain == affine.EVERYWHERE else 0 :]
+
+    def bound(self, relaxed: Relaxation, upper: float, narrows: bool = True) -> tuple[float, float, int]:
+        """`pruning.prune`, on the box that was last evaluated."""
+        settings = upper, self.scale, WORTH, narrows
+        return pruning.prune(*relaxed.structure, self.box, *settings, *relaxed.scratch, self.blame)
+
+
+def load_kernels(table: Table, dimension: int) -> float:
+    """As `Residuals.load`, if they serve this table."""
+    program = None if pruning.prune.overloads else compile_table(table, dimension, Budget())
+    return Residuals(program).load(np.zeros(dimension)) if program else 0.0
 
 
 def _walls(pairs: list[tuple[int, int]], free: int) -> Array:

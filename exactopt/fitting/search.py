@@ -14,7 +14,6 @@ import numpy as np
 
 from exactopt.fitting.levenberg_marquardt import descend
 from exactopt.fitting.residuals import Array, Residuals
-from exactopt.kernel.fitting.affine import MID
 from exactopt.model.budget import MILLISECOND, Budget
 from exactopt.model.checkpoint import Snapshot
 from exactopt.multivariate.search.driver import uninterrupted
@@ -103,7 +102,7 @@ class FitSearch:
         (guess, start), self._promising = self._promising, (math.inf, None)
         if start is None or (self._starts % 3 == 0 and guess >= self.upper):
             parts = self._random.random(self.inner.shape[1]) if self._starts else np.full(self.inner.shape[1], 0.5)
-            start = np.array(list(map(_between, *self.inner.tolist(), parts.tolist())))
+            start = np.array(list(map(between, *self.inner.tolist(), parts.tolist())))
         value, point = descend(self.residuals, start, self.inner, self.upper, budget)
         self._starts += 1
         if value < self.upper * (1 + 1e-6) and (bound := self.residuals.upper_bound(point)) < self.upper:
@@ -111,9 +110,9 @@ class FitSearch:
 
     def _adopt(self, upper: float, point: Array) -> None:
         """Take a better fit, at which the residuals were last evaluated."""
-        size = float(abs(self.residuals.basis[0, MID]).mean()) + math.sqrt(upper / self.residuals.rows)
+        self.residuals.set_scale(upper)
         with uninterrupted():
-            self.upper, self.witness, self.residuals.scale = upper, point, size or 1.0
+            self.upper, self.witness = upper, point
             while self._aside:  # It may close boxes that could not be split.
                 heapq.heappush(self._heap, self._aside.pop())
 
@@ -144,18 +143,23 @@ class FitSearch:
     def _split(self, box: Array, narrowed: Array) -> list[Array]:
         """Boxes that cover the narrowed one; none if nothing is to be gained from them."""
         blame, (lo, hi) = self.residuals.blame.tolist(), narrowed.tolist()
-        sides = [q for q in range(len(blame)) if hi[q] - lo[q] > _NARROW * max(-lo[q], hi[q], 1e-200)]
+        sides = [q for q in range(len(blame)) if not is_narrow(lo[q], hi[q])]
         if not sides:
             return [narrowed] if (narrowed[1] - narrowed[0] < _SHRUNK * (box[1] - box[0])).any() else []
         q = max(sides, key=blame.__getitem__)
         if hi[q] - lo[q] < _SHRUNK * (box[1, q] - box[0, q]):
             return [narrowed]
         other = narrowed.copy()
-        narrowed[1, q] = other[0, q] = _between(lo[q], hi[q], 0.5)
+        narrowed[1, q] = other[0, q] = between(lo[q], hi[q], 0.5)
         return [narrowed, other]
 
 
-def _between(lo: float, hi: float, part: float) -> float:
+def is_narrow(lo: float, hi: float) -> bool:
+    """Whether a side is too narrow for a split to help, in doubles."""
+    return not hi - lo > _NARROW * max(-lo, hi, 1e-200)
+
+
+def between(lo: float, hi: float, part: float) -> float:
     """The point at that part of a side, on a logarithmic scale if the side spans magnitudes."""
     if 0 < _WIDE_RATIO * lo < hi or lo < _WIDE_RATIO * hi < 0:
         point = math.copysign(abs(lo) ** (1 - part) * abs(hi) ** part, lo)

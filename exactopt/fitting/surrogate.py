@@ -14,7 +14,7 @@ from exactopt.algebra.expansion.terms import polynomial_degree
 from exactopt.arithmetic.exact import float_above, float_below
 from exactopt.fitting.minorants import Row, quadratic_minorant
 from exactopt.fitting.program import compile_table
-from exactopt.fitting.residuals import Array, Residuals
+from exactopt.fitting.residuals import LARGEST_BOUND, Array, Residuals
 from exactopt.fitting.search import FitSearch
 from exactopt.fitting.table import read_table
 from exactopt.model.budget import MILLISECOND, Budget, WorkSpent
@@ -27,7 +27,6 @@ from exactopt.multivariate.subsolver import Subsolver
 from exactopt.structure.compositions import losses
 
 _STEP_WORK = 100 * MILLISECOND
-_LARGEST_BOUND = 1e100
 _SHRINK_RATIO = 8
 """In the end, the boxes are shrunk with the work of the search over this ratio, and one step's."""
 
@@ -126,7 +125,7 @@ def surrogate_fit(
     """A `Specialist`, for an objective that is a sum of losses in the reduced space."""
     used = variables_of(reduced.objective)
     places = [place for place, name in enumerate(problem.variables) if name in used]
-    if abs(box[places]).max(initial=0.0) > _LARGEST_BOUND or (found := losses(reduced.objective)) is None:
+    if abs(box[places]).max(initial=0.0) > LARGEST_BOUND or (found := losses(reduced.objective)) is None:
         return None
     if sum(model is not u for model, u, _ in found) < len(places):
         return None

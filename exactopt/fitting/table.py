@@ -21,7 +21,7 @@ FUNCTIONS = frozenset(
     "sin cos tan abs cosh sqrt cbrt exp log expm1 log1p asin acos atan sinh asinh tanh atanh acosh".split()  # noqa: SIM905
 )
 
-_MIN_ROWS = 5
+MIN_ROWS = 5
 """Some template has so many rows, or the sum is no fit."""
 _MAX_TEMPLATES = 32
 _MAX_OPERATIONS, _MAX_DEPTH = 400, 40
@@ -35,7 +35,7 @@ class Table:
     It is defined where the templates are.
     """
 
-    groups: dict[Template, list[list[Expr]]]
+    groups: dict[Template, list[list[Any]]]
     offset: fmpq
     is_root: bool
 
@@ -61,7 +61,7 @@ def read_table(problem: Problem, budget: Budget) -> Table | None:
     if squares.op not in ("add", "mul"):
         return None
     terms, offset = linear_terms(squares)
-    if len(terms) < max(_MIN_ROWS, len(problem.variables)) or (is_root and offset < 0):
+    if len(terms) < max(MIN_ROWS, len(problem.variables)) or (is_root and offset < 0):
         return None
     places, groups = {name: i for i, name in enumerate(problem.variables)}, dict[Template, list[list[Expr]]]()
     rows = []
@@ -81,7 +81,7 @@ def read_table(problem: Problem, budget: Budget) -> Table | None:
         groups.setdefault(("mul", template, DATUM), []).append([*reader.data, scale])
         if len(groups) > _MAX_TEMPLATES:
             return None
-    return Table(groups, offset, is_root) if max(map(len, groups.values())) >= _MIN_ROWS else None
+    return Table(groups, offset, is_root) if max(map(len, groups.values())) >= MIN_ROWS else None
 
 
 def _root(term: Expr) -> tuple[Expr | None, Expr]:

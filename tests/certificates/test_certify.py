@@ -138,13 +138,13 @@ def test_many_tied_minimisers():
 def test_a_cold_call_spends_its_time_limit_once_and_is_not_charged_for_compiling(monkeypatch):
     problem, deadlines = read_problem("x^2 - 2x + (x - y)^2", [(-2, 2)] * 2), []
     monkeypatch.setattr(document, "is_cold", lambda: True)
-    monkeypatch.setattr(document, "prepare", lambda: 1000)
+    monkeypatch.setattr(document, "prepare", lambda _: 1000)
     monkeypatch.setattr(document, "until", lambda deadline: deadlines.append(deadline) or until(deadline))
     assert certify(problem, solved(-1, 1, 1), "min") and len(deadlines) == 1
 
     monkeypatch.setattr(document, "_COLD_WORK", 0)
     assert certify(problem, solved(-1, 1, 1), "min") and deadlines[2:] == [deadlines[1] + 1000]
 
-    monkeypatch.setattr(document, "prepare", lambda: pytest.fail("compiled after the time was up"))
+    monkeypatch.setattr(document, "prepare", lambda _: pytest.fail("compiled after the time was up"))
     with pytest.raises(CertificateError, match="time limit"):
         certify(problem, solved(-1, 1, 1), "min", time_limit=0)

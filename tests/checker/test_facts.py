@@ -95,6 +95,10 @@ CASES = {
         ("select(x, -1, -1, y) - y", ["1", "2"], CHOSEN),
         [{"side": ["0", "2"]}, {"side": ["-2", "-1"], "objective": "select(x, -1, 0, 0)"}],
     ),
+    "a guard is 0": (
+        ("select(0*x, -1, y, -1) - y", ["1", "2"], CHOSEN),
+        [{"objective": f"select({u}, -1, y, -1) - y"} for u in ("x - 1", "1 - x", "x/10^99", "sin(1) - sin(1.001)")],
+    ),
     "only these calls are resolved": (
         ("x + y + x^2 + y^2", ["1", "2"], CHOSEN),
         [{"objective": "x + y + x^2 + y^2 + x^3 - 99*y^3", "steps": [CHOSEN[0] | {"calls": "sum"}, RANGE]}],

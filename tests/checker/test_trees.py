@@ -13,16 +13,21 @@ from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
 from exactopt.checker.errors import METER, CertificateError
-from exactopt.checker.evaluation.models import KEYS, SQUARES, Model, combined, increments
-from exactopt.checker.evaluation.tape import Empty, Pass
+from exactopt.checker.evaluation.tape import KEYS, SQUARES, Empty, Model, Pass, combined, increments
 from exactopt.checker.rules.tree import Contractors
 from tests.checker.test_rules import RANGE, SQUARE, UNIT, accepts, multipliers
 
 POSITIVE = {"x": ["1/4", "4"], "y": ["1/4", "4"]}
+FIT, SLOPES = "(c*x - 1)^2 + (2*c*x - 3)^2", {"c": ["-100", "100"], "x": ["1", "2"]}
+POLE = {"c": ["1", "2"], "x": ["-1", "1"]}
 
 
 def tree(*nodes, constraints=()):
     return [{"rule": "tree", "constraints": list(constraints), "nodes": list(nodes)}]
+
+
+def fitted(*nodes, linear="c"):
+    return [tree(*nodes)[0] | {"linear": [linear]}]
 
 
 def claim(objective, bounds, lower, steps, constraints=()):
@@ -70,6 +75,36 @@ CASES = {
             {"steps": tree("slope > 1 0", "open")},
             # The move to the face ignores the constraint, so the face may not use it.
             {"lower": "9", "constraints": ["x >= 1/2"], "steps": tree("slope > 1 0", "open") + multipliers("0", "1")},
+        ],
+    ),
+    "squares": (
+        claim(FIT, SLOPES, "0.03", fitted("squares 0 1 1 2 1 -1")),
+        [
+            {"lower": "0.4"},
+            {"objective": FIT + " - x/2"},
+            {"objective": "(c*x - 1)^2 - (2*c*x - 3)^2"},
+            {"objective": "(c*x - 1)^2 + (2*c*x - 3)^3"},
+            {"objective": "(c*x - 1)^2 + (2*c*x^2 - 3)^2"},
+            {"objective": "(c*x - 1)^2 + (2*c*c*x - 3)^2"},
+            {"objective": "(c*x - 1)^2/1000 + (2*c*x - 3)^2"},
+            {"lower": "0.3", "steps": fitted("squares 0 1 1 2 1 -1 0 0 -1 2")},
+            {"steps": fitted("squares 0 1 1 2 2 -1")},
+            {"steps": fitted("squares 0 1 1 0 1 0")},
+            {"steps": fitted("squares 0 1")},
+            {"steps": fitted("squares 0 1 1 2 1 -1", linear="z")},
+        ],
+    ),
+    "a row twice": (
+        claim("(c + x)^2 + (c - x)^2", {"c": ["1", "2"], "x": ["0", "0"]}, "1.9", fitted("squares 0 0 1 1 1 1")),
+        [{"lower": "2.9", "steps": fitted(f"squares 0 0 1 1 1 1 {gap} 1")} for gap in (0, 0.5, -1)],
+    ),
+    "a pole": (
+        claim("(c/x - 1)^2 + (c/x + 1)^2", POLE, "1", fitted("squares 1 1 1 1 1 1")),
+        [
+            {"lower": "4.1"},
+            {"lower": "2.1", "bounds": POLE | {"x": ["-9", "9"]}},
+            {"objective": "(c/x - 1)^2 + (c/x - 1.1)^2"},
+            {"steps": fitted("squares 0 1 1 1 1 1")},
         ],
     ),
     "planes": (

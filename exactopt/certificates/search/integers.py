@@ -14,7 +14,7 @@ from exactopt.certificates.search.factors import name_of
 from exactopt.certificates.search.points import contains, is_finite, simple_point
 from exactopt.certificates.search.tactics import Inference, Stuck, attempt, closes, eased, is_counterexample
 from exactopt.checker.arithmetic.intervals import INF, Number, high, low
-from exactopt.checker.claims import Step, Task, relaxed
+from exactopt.checker.claims import Step, Task
 from exactopt.checker.errors import tick
 from exactopt.checker.evaluation.taylor import Box, Taylor, is_point
 
@@ -113,7 +113,7 @@ class IntegerProofSearch(ProofSearch):
         search = ProofSearch([x for x in self.contacts if contains(box, x, self._integers)], allowed, self.depth)
         search.records, search.doubts = self.records, self.doubts
         try:
-            return search.prove(relaxed(task, box), slacks)
+            return search.prove(task.relaxed(box), slacks)
         finally:
             self.boxes_left -= allowed - search.boxes_left if allowed < math.inf else 0
 
@@ -122,7 +122,7 @@ class IntegerProofSearch(ProofSearch):
         self._credit[depth] -= 1
         if self._credit[depth] < -_PATIENCE and self._credit[depth] % _RETRY:
             return None
-        self._tactics.task = relaxed(self._task, box)
+        self._tactics.task = self._task.relaxed(box)
         with suppress(Stuck):
             if not (inference := self._tactics.infer(box, depth)).boxes:
                 self._credit[depth] = max(self._credit[depth], 0) + _CREDIT

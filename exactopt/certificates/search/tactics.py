@@ -34,6 +34,10 @@ def eased(task: Task, slack: mpq) -> Task:
     return replace(task, form=combine((1, task.form), (slack, {0: ONE}))) if slack else task
 
 
+class TooLong(OutOfTime):
+    """The proof can't be checked within the limits. The message says which."""
+
+
 class Stuck(Exception):
     """No rule closes this box. If `is_false`, the box is a point at which the claim fails."""
 

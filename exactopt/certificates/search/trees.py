@@ -14,11 +14,14 @@ from typing import TYPE_CHECKING
 from gmpy2 import mpq
 
 from exactopt.certificates.search.points import exact, is_finite
-from exactopt.certificates.search.tactics import Stuck, allowance, eased, is_counterexample
+from exactopt.certificates.search.tactics import Stuck, TooLong, allowance, eased, is_counterexample
 from exactopt.checker.certificate import MAX_BYTES
 from exactopt.checker.claims import Step, Task, with_side
-from exactopt.checker.errors import CertificateError, OutOfTime
+from exactopt.checker.errors import CertificateError
 from exactopt.checker.rules import RULES
+from exactopt.fitting.table import read_table
+from exactopt.model.budget import Budget
+from exactopt.model.problem import Problem
 
 if TYPE_CHECKING:
     from exactopt.certificates.search.recorder import Recorder, Sides
@@ -47,23 +50,23 @@ class OutOfBoxes(Exception):
     """The compiled search has used up its boxes on a bounded domain, so the slower rules need not try."""
 
 
-class TooLong(OutOfTime):
-    """The proof can't be checked within the limits. The message says which."""
-
-
 def is_cold() -> bool:
     """Whether the engine has looked for its kernels, and found none compiled."""
     linking = sys.modules.get("exactopt.kernel.jit.linking")
     return linking is not None and bool(linking.is_cold())
 
 
-def prepare() -> float:
+def prepare(problem: Problem) -> float:
     """If the engine's kernels are in use, load or compile those that record. Returns the seconds that this took."""
     if "exactopt.kernel.jit.linking" not in sys.modules:
         return 0.0
     from exactopt.certificates.search.recorder import link
 
-    return link()
+    if (table := read_table(problem, Budget())) is None:
+        return link()
+    from exactopt.fitting.residuals import load_kernels
+
+    return link() + load_kernels(table, len(problem.variables))
 
 
 def by_tree(
@@ -79,7 +82,7 @@ def by_tree(
 
     The rules that expand exactly get a short trial, since they often close the whole box. Then the weakest level comes
     first, since its tree says what a better one may cost. If the caller `doubts`, each tree is checked at once.
-    A long tree is the last resort, after a proof `by_parts`.
+    A long tree is the last resort, after that of a fit and a proof `by_parts`.
     """
     is_bounded = all(is_finite(end) for side in task.root for end in side)
     max_boxes = max_boxes if is_bounded else min(max_boxes, _UNBOUNDED_BOXES)
@@ -103,6 +106,10 @@ def by_tree(
     with suppress(OutOfBoxes):
         found = attempt(slacks[-1], _FINE, min(max_boxes, _FIRST_BOXES), _FIRST_WORK)
     if not found:
+        from exactopt.certificates.search.fits import by_fit
+
+        if steps := by_fit(eased(task, slacks[-1]), doubts):
+            return steps, slacks[-1]
         # In many variables one expansion about the minimiser outlasts the trial, but settles a convex problem.
         if found := attempt(slacks[0], None, 1, _OPEN_WORK):
             return found[0], slacks[0]

@@ -13,6 +13,7 @@ from .functions import coefficients, enclose
 from .intervals import Number, high, hull, low
 
 Pair = tuple[float, float]
+Sides = list[Pair]
 ZERO, ONE, HALF, REALS = (0.0, 0.0), (1.0, 1.0), (0.5, 0.5), (-inf, inf)
 SMOOTH, KINKED, ROUGH = range(3)
 """On a box and around it, a function has two continuous derivatives; or is Lipschitz; or may even be undefined."""
@@ -62,6 +63,11 @@ def mul(x: Pair, y: Pair) -> Pair:
 def magnitude(x: Pair) -> Pair:
     """The absolute values."""
     return x if x[0] >= 0.0 else (max(-x[1], 0.0), max(-x[0], x[1]))
+
+
+def centre(x: Pair) -> Pair:
+    """The middle; of an infinite interval, the point nearest to 0."""
+    return (min(max(0.5 * x[0] + 0.5 * x[1] if x[1] - x[0] < inf else 0.0, x[0]), x[1]),) * 2
 
 
 def ends(x: Pair) -> list[Pair]:
@@ -132,3 +138,17 @@ def jet(op: str, p: Any, x: Pair, order: int) -> tuple[int, Pair, Pair, Pair]:
         value, room = REALS if found is None else around(found), 1 if row and (op != "floor" or x[0] % 1) else -1
         slope, bend = (around([*(row or ()), 0, 0, 0][j] * j) for j in (1, 2))
     return (ROUGH, value, REALS, REALS) if room < 0 else (SMOOTH if room else ROUGH, value, slope, bend)
+
+
+def least(op: str, p: Any, w: Pair, s: Pair, x: Pair, at: float | None) -> float:
+    """A lower bound on x of h(a) = w f(a) - s a, from its chord or from its tangent at a point, if one is given."""
+    t, bend = (min(max(at if at and op != "abs" else 0.0, x[0]), x[1]),) * 2, mul(mul(w, jet(op, p, x, 2)[3]), HALF)
+    knots = ends(x) + [t] * (op == "abs") if bend[0] <= 0 or at is None else ()  # A convex h needs only the tangent.
+    chord = min([sub(mul(w, jet(op, p, a, 0)[1]), mul(s, a))[0] for a in knots], default=-inf)
+    if knots and bend[1] > 0 and op != "abs":
+        chord = sub((chord, inf), mul((0.0, bend[1]), power(mul(sub(x, x), HALF), 2)))[0]
+    if bend[1] <= 0 or op == "abs" or at is None:
+        return chord
+    (state, value, rate, _), d = jet(op, p, t, 1), sub(x, t)
+    tangent = add(add(sub(mul(w, value), mul(s, t)), mul(sub(mul(w, rate), s), d)), mul(bend, power(d, 2)))
+    return max(chord, tangent[0] if state == SMOOTH else -inf)

@@ -1,7 +1,6 @@
 """The range and the Taylor coefficients of each primitive function of one argument."""
 
-from itertools import accumulate, repeat  # noqa: I001
-from math import comb, factorial, prod
+from math import factorial, prod  # noqa: I001
 from typing import Any
 
 import gmpy2
@@ -117,11 +116,6 @@ def coefficients(op: str, parameter: Any, x: Number, terms: int) -> Series | Non
         row = special.coefficients(op, parameter, x, terms)
         name = op if parameter is None else f"{op} {parameter}"
         return row and [_named(c, name + "'" * j, x) for j, c in enumerate(row)]
-    if op == "power" and parameter.denominator == 1 and parameter > terms and not low(x) < 0 < high(x):
-        # The same as below, but with one power instead of many.
-        least = integer_power(x, int(parameter) - terms + 1)
-        powers = accumulate(repeat(x, terms - 1), lambda a, b: metered(a * b), initial=least)
-        return [c * mpq(comb(int(parameter), j)) for j, c in enumerate(reversed(list(powers)))]
     value, defined = enclose(op, parameter, x)
     if value is None or not defined or op == "abs":
         return None

@@ -4,8 +4,6 @@ A `Number` is an `mpq`, or an `Interval`, which may be `Symbolic`. Inside `round
 rounds up, so `-(-a - b)` is `a + b` rounded down. Only an exact zero is false.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -31,7 +29,7 @@ class Interval:
     def __init__(self, lo: mpfr, hi: mpfr) -> None:
         self.lo, self.hi = lo, hi
 
-    def __neg__(self) -> Interval:
+    def __neg__(self) -> "Interval":
         return Interval(-self.hi, -self.lo)
 
     def __add__(self, other: Number) -> Number:
@@ -204,9 +202,7 @@ def settle(lo: mpfr, hi: mpfr) -> Number:
 
 def magnitude(x: Number) -> Number:
     """|x|."""
-    if low(x) >= 0 or high(x) <= 0:
-        return x if low(x) >= 0 else -x
-    return Interval(_NIL, max(-x.lo, x.hi))
+    return x if low(x) >= 0 else -x if high(x) <= 0 else Interval(_NIL, max(-x.lo, x.hi))
 
 
 def integer_power(x: Number, n: int) -> Number:

@@ -1,8 +1,7 @@
 """Sparse polynomials in several unknowns, and the test of signs in one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
+from functools import reduce
 from itertools import accumulate
 from typing import Any
 
@@ -12,26 +11,25 @@ from gmpy2 import mpq, mpz
 from ..errors import require, tick
 from .intervals import ONE, Number, hull, integer_power, is_positive, metered, price, size
 
-_FIELD = 24
-_MASK = 2**_FIELD - 1
+_FIELD, _MASK = 24, 2**24 - 1
 
 
 class Poly(dict[int, Number]):
     """Coefficients by monomial. A monomial packs its exponents into an integer, so that a product is a sum of keys."""
 
-    def __add__(self, other: Any) -> Poly:
+    def __add__(self, other: Any) -> "Poly":
         return Poly(self).add(other.items()) if other else Poly(self)
 
-    def __sub__(self, other: Poly) -> Poly:
+    def __sub__(self, other: "Poly") -> "Poly":
         return self + other * -ONE
 
-    def __mul__(self, other: Any) -> Poly:
+    def __mul__(self, other: Any) -> "Poly":
         if not isinstance(other, Poly):
             return Poly({key: metered(value * other) for key, value in self.items()} if other else {})
         require(len(self) * len(other) <= 4_000_000, "a product of polynomials has too many terms")
         return Poly().add((k + m, a * b) for k, a in self.items() for m, b in other.items())
 
-    def add(self, terms: Any) -> Poly:
+    def add(self, terms: Any) -> "Poly":
         """Add terms in place."""
         for key, value in terms:
             self[key] = total = metered(self[key] + value if key in self else value)
@@ -83,18 +81,13 @@ def product(p: Poly, q: Poly) -> Poly:
 
 def power(p: Poly, n: int) -> Poly:
     """p^n, by repeated squaring."""
-    result = Poly({0: ONE})
-    for bit in bin(n)[2:]:
-        result = product(result, result)
-        result = product(result, p) if bit == "1" else result
-    return result
+    half = power(p, n // 2) if n > 1 else Poly({0: ONE})
+    return product(product(half, half), p) if n % 2 else product(half, half)
 
 
 def integers(p: Poly) -> tuple[list[mpz], mpz]:
     """For a polynomial in one unknown, the coefficients of a positive multiple, lowest first, and the multiplier."""
-    scale = mpz(1)
-    for denominator in {value.denominator for value in p.values()}:
-        scale = metered(gmpy2.lcm(scale, denominator))
+    scale = reduce(lambda a, b: metered(gmpy2.lcm(a, b)), {value.denominator for value in p.values()}, mpz(1))
     require((degree(p) + 1) * scale.bit_length() <= 2**30, "a polynomial is too large to expand")
     row = [mpz(0)] * (degree(p) + 1)
     for key, value in p.items():

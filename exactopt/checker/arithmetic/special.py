@@ -20,10 +20,7 @@ class SpecialRule(NamedTuple):
     """All that the checker knows of a special function."""
 
     series: Callable[..., Any]
-    """Arb's series of f(u), from the series u = x + t. It is finite only where f is real and smooth.
-
-    With an order, it gives the list of coefficients from the order, x and their number.
-    """
+    """Arb's series of f(u) from u = x + t, or with an order as `_bessel`. Finite only where f is real and smooth."""
     monotone: Callable[[Number], Iterable[tuple[Any, Any, Any, Any]]] = lambda x: ()
     """Rows (a, b, c, d): from a to b, f is monotone where it is defined, and lies between c (on a's side) and d.
 

@@ -5,6 +5,7 @@ may vary with s within its enclosure. The scales (a, b, r, p, q) are rational, a
 """
 
 from collections.abc import Iterable  # noqa: I001
+from functools import reduce
 from typing import Any
 
 from gmpy2 import fac, mpq
@@ -182,10 +183,7 @@ class Growth:
         return self._sum((ONE, self._times(v, log)), (-ONE / 2, log), (-ONE, v), (ONE / 2, constant), (ONE, series))
 
     def _horner(self, row: list[Number], u: Expansion) -> Expansion:
-        total: Expansion = {}
-        for c in reversed(row):
-            total = self._sum((ONE, self._times(total, u)), (c, {FLAT: ONE}))
-        return total
+        return reduce(lambda total, c: self._sum((ONE, self._times(total, u)), (c, {FLAT: ONE})), reversed(row), {})
 
     def _exp(self, u: Expansion, top: Scale) -> Expansion | None:
         """exp(u) = m exp(u - log(m)) for any scale m; it is chosen to leave little."""

@@ -1,8 +1,8 @@
-"""Passes over the graph in quick intervals: values, derivatives, and propagation back to the variables."""
+"""Passes over the graph in doubles: ranges, propagation, Taylor models of degree 2 (Makino and Berz), affine forms."""
 
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
-from math import inf
+from math import copysign, inf, isfinite, log
 from typing import Any
 
 from gmpy2 import mpq
@@ -10,9 +10,17 @@ from gmpy2 import mpq
 from ..arithmetic import doubles as iv
 from ..arithmetic.doubles import KINKED, ONE, REALS, ROUGH, SMOOTH, ZERO, Pair, add, mul, power, sub
 from ..arithmetic.intervals import metered
-from ..errors import require
+from ..errors import require, tick
 from ..graph import Form, Graph
 from .taylor import Taylor
+
+Terms = dict[int, float]  # A product has the sum of its factors' keys, in which i + j and i^2 + j^2 tell i and j.
+KEYS = [i << 21 | i * i for i in range(1000)]  # Of each s_i. Powers of 2 would collide in Python's hash.
+SQUARES = frozenset(2 * key for key in KEYS)
+# EPS bounds one rounding, and GROW those of a bound's own sums. Three sizes of at least TINY outweigh any underflow.
+EPS, GROW, TINY = 2.0**-53, 1 + 1e-8, 1e-100
+Affine = tuple[Pair, Pair, "Model"]
+"""Where a function is defined, it lies in the first interval; and in the second plus the model: linear, and finite."""
 
 
 class Empty(Exception):
@@ -154,3 +162,96 @@ def _preimage(op: str, p: Any, x: Pair, z: Pair) -> Pair:
     sides = [(z, ONE), ((-z[1], -z[0]) if p % 2 and op != "abs" else z, (-1.0, -1.0))] if type(p) is int else [(z, ONE)]
     roots = (mul(power((max(lo, 0.0), hi), 1 / mpq(p)), sign) for (lo, hi), sign in sides if hi > 0 or hi == 0 < p)
     return within(x, *roots)
+
+
+class Model:
+    """A function is within `error` of a polynomial in s, for |s_i| <= 1. An overflow leaves no finite error."""
+
+    def __init__(self, linear: Terms, quadratic: Terms, error: float = 0.0) -> None:
+        self.linear, self.quadratic = linear, quadratic
+        self.first, self.second = sum(map(abs, linear.values())), sum(map(abs, quadratic.values()))
+        self.error = error * GROW + TINY + 0 * (self.first + self.second)
+        self.size = (self.first + self.second + self.error) * GROW
+
+
+def combined(parts: list[tuple[Pair, Model]], scale: Pair = ZERO, u: Any = None, v: Any = None) -> Model:
+    """The sum of the parts and of u v, each times some number of its interval."""
+    linear: Terms = {}
+    quadratic: Terms = {}
+    error, rounding = 0.0, (len(parts) + 4) * EPS
+    for (w, hi), part in parts:
+        if w or hi:
+            error += abs(w) * part.error + (hi - w + rounding * abs(w) + TINY) * part.size
+            for key, c in part.linear.items():
+                linear[key] = linear[key] + w * c if key in linear else w * c
+            for key, c in part.quadratic.items():
+                quadratic[key] = quadratic[key] + w * c if key in quadratic else w * c
+    if u:
+        w, higher = 0.5 * scale[0] + 0.5 * scale[1], (u.second + u.error) * v.size + u.first * (v.second + v.error)
+        error += abs(w) * higher + (max(scale[1] - w, w - scale[0]) + rounding * abs(w) + TINY) * u.size * v.size
+        for i, a in u.linear.items():
+            for j, b in v.linear.items():
+                quadratic[key] = quadratic[key] + w * a * b if (key := i + j) in quadratic else w * a * b
+    return Model(linear, quadratic, error)
+
+
+def increments(at: Pass, radii: list[float]) -> list[Model]:
+    """For each node, its value at c + radii s less that at the pass's point c; without a finite error unless smooth.
+
+    f(u + d) - f(u) - f'(u) d is d^2 times the integral of (1 - t) f''(u + t d), whose weight is 3/8 up to t = 1/2.
+    """
+    found = [Model({KEYS[i]: r} if r else {}, {}) for i, r in enumerate(radii)]
+
+    def span(a: int, t: float = 1.0) -> Pair:
+        return add(at.values[a], (-t * found[a].size, t * found[a].size)) if found[a].size < inf else REALS
+
+    for k, op, args, p in at.tape.nodes:
+        tick()
+        parts, state, bend = [*zip(at.slopes[k], map(found.__getitem__, args), strict=True)], SMOOTH, ONE
+        if op in ("min", "select"):  # One branch must be taken throughout.
+            state = iv.jet("abs", None, sub(span(args[0]), span(args[1]) if op == "min" else ZERO), 0)[0]
+        elif op not in ("constant", "sum", "mul") and (op, p) != ("power", 2):
+            (state, _, _, outer), inner = iv.jet(op, p, span(args[0]), 2), iv.jet(op, p, span(args[0], 0.5), 2)[3]
+            bend = add(mul(inner, (0.375, 0.375)), mul(outer, (0.125, 0.125)))
+        square = () if op in ("constant", "sum", "min", "select") else (bend, parts[0][1], parts[-1][1])
+        found.append(combined(parts, *square) if state == at.states[k] == SMOOTH else Model({}, {}, inf))
+    return found
+
+
+def affine(parts: list[tuple[Pair, Affine]], offset: Pair, values: Pair, worth: float = 1.0) -> Affine:
+    """A function in `values`, and in the sum plus `offset`. It keeps its slopes if they leave less than that share."""
+    model, offset = combined([(w, u[2]) for w, u in parts]), reduce(add, [mul(w, u[1]) for w, u in parts], offset)
+    values = within(values, add(offset, (-model.size, model.size))) if model.size < inf else values
+    is_kept = model.size < inf and offset[1] - offset[0] < worth * (values[1] - values[0])
+    return (values, offset, model) if is_kept else (values, values, Model({}, {}))
+
+
+class Forms(dict[int, Affine]):
+    """The form of each node on a box, made on first need. Its chords stay of use where Taylor's remainder is not."""
+
+    def __init__(self, tape: Tape, box: list[Pair]) -> None:
+        self.nodes, self.count = tape.nodes, len(box)
+        for i, (x, c) in enumerate(zip(box, map(iv.centre, box), strict=True)):
+            self[i] = affine([(ONE, (x, c, Model({i: iv.magnitude(sub(x, c))[1]}, {})))], ZERO, x)
+
+    def __missing__(self, k: int) -> Affine:
+        tick()
+        _, op, args, p = self.nodes[k - self.count]
+        if op in ("constant", "min", "select"):
+            return self.setdefault(k, affine([], values := p[0] if op == "constant" else REALS, values))
+        u, v = self[args[0]], self[args[-1]]
+        if op == "sum":
+            weights, offset, values = p, ZERO, reduce(add, map(mul, p, [self[a][0] for a in args]))
+        elif op == "mul":  # u v = b u + a v + (u - a) (v - b) - a b.
+            weights = b, a = iv.centre(v[1]), iv.centre(u[1])
+            du, dv = (add(sub(x, c), (-m.size, m.size)) if m.size < inf else REALS for (_, x, m), c in ((u, a), (v, b)))
+            offset, values = sub(mul(du, dv), mul(a, b)), mul(u[0], v[0])
+        else:  # The chord. Any slope and point of tangency will do; these are the best for 1/u and a wide exp.
+            state, values, _, _ = iv.jet(op, p, x := u[0], 1)
+            weights, offset, (first, last) = [ZERO], values, (iv.jet(op, p, end, 0)[1][1] for end in iv.ends(x))
+            if state != ROUGH and x[0] < x[1] and isfinite(s := (last - first) / (x[1] - x[0])) and s:
+                at = copysign(abs(s) ** -0.5, x[0]) if p == -1 else None
+                at = log(abs(s)) if op == "exp" and x[1] - x[0] > 0.1 else at
+                weights = [(s, s)]
+                offset = iv.least(op, p, ONE, (s, s), x, at), -iv.least(op, p, (-1.0, -1.0), (-s, -s), x, at)
+        return self.setdefault(k, affine([*zip(weights, [self[a] for a in args], strict=True)], offset, values))

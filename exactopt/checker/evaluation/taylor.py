@@ -86,11 +86,9 @@ class Taylor:
 
     def bound(self, terms: Series) -> Number:
         """The range of a sum of terms."""
-        total = ZERO
         if self.plain:
-            for term in reversed(terms):
-                total = self.offsets[self.free[0]] * total + term
-            return total
+            return reduce(lambda total, term: self.offsets[self.free[0]] * total + term, reversed(terms), ZERO)
+        total = ZERO
         for term in terms[1:]:
             for key, c in (term or {}).items():
                 total = metered(self.monomial(key) * c + total)

@@ -151,7 +151,8 @@ def follow(old: System, ring: Graph, step: Step) -> list[System]:
     return [System(bottom, set(u) != {0}, old.facts), new.given((bottom, ">"), *[(equation, "==")] * (n > 1))]
 
 
-def _algebra(task: Task, box: Any, step: Step) -> Claims:
+def by_algebra(task: Task, box: Any, step: Step) -> Claims:
+    """Each inner step takes the first open system, as a step takes a claim."""
     require(len(step["unknowns"]) <= 1000, "there are too many unknowns")
     ring, systems = Graph(step["unknowns"]), [translate(task, box, list(step["unknowns"].values()))]
     for inner in step["steps"]:
@@ -159,6 +160,3 @@ def _algebra(task: Task, box: Any, step: Step) -> Claims:
         systems += reversed(follow(systems.pop(), ring, inner))
     require(not systems, "the inner steps leave a claim open")
     return []
-
-
-RULES = (_algebra,)

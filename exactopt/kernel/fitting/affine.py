@@ -134,11 +134,11 @@ def _unary(w: Workspace, x: Array, a: Array, exponent: Array, op: int, mask: int
                 return NOWHERE
             domain = SOMEWHERE if state == c.PARTIAL else domain
             first_lo = first_hi = last_lo = last_hi = 0.0
-            if mask and state <= c.KINKED and 0 < width < INF:
-                # A function leaves its chord by at most f'' width^2 / 8, and by (max f' - min f') width / 4.
-                by_slopes = (jet[3] - jet[2]) * width / 4
-                below = min(max(jet[5], 0.0) * width * width / 8, by_slopes)
-                above = min(max(-jet[4], 0.0) * width * width / 8, by_slopes)
+            if mask and (state == c.SMOOTH or op == c.ABS) and 0 < width < INF:
+                # A function leaves its chord by at most f'' width^2 / 8; and abs, which is convex, most of all at 0.
+                below, above = max(jet[5], 0.0) * width * width / 8, max(-jet[4], 0.0) * width * width / 8
+                if op == c.ABS:
+                    below, above = 2 * max(-lo, 0.0) * (max(hi, 0.0) / width), 0.0
                 enclose(w, 0, lo, lo, 0)
                 first_lo, first_hi = jet[0], jet[1]
                 enclose(w, 0, hi, hi, 0)

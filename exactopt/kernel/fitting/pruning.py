@@ -29,6 +29,7 @@ def prune(
     upper: float,
     scale: float,
     worth: float,
+    narrows: bool,
     model: Array,
     rows: Array,
     small: Array,
@@ -39,7 +40,8 @@ def prune(
     """Narrow the box, whose basis has been evaluated, keeping each point where the sum of squares is at most `upper`.
 
     Returns a lower bound at those points, a guess at the least sum, and the steps taken. `blame` gets each nonlinear
-    parameter's share of the remainders, of which none counts for more than `scale`, the size of the data.
+    parameter's share of the remainders, of which none counts for more than `scale`, the size of the data. Unless it
+    `narrows`, the bound is that of `squares_range`, or that of the multipliers that are left in `rows`.
     """
     k, n = len(blame), basis.shape[2]
     lower = squares_range(basis, box)[0]
@@ -52,7 +54,7 @@ def prune(
     lower = max(lower, bound)
     if lower > upper:
         return lower, INF, steps
-    if 0 < upper < INF:
+    if narrows and 0 < upper < INF:
         narrow(box, faces, norm, upper)
         room = max(1 - min(value, 0.5 * (value + bound)) / upper, _LEAST_ROOM)
         lower = max(lower, contract(model, pairs, k, upper, room, box, rows, small, matrix, faces))
