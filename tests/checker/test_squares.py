@@ -54,6 +54,14 @@ def test_a_form_holds_the_value_at_each_point():
     assert sloped > 300
 
 
+def test_a_jump_has_no_chord():
+    with rounding(64):
+        task = task_of("floor(x) - x", "x")
+        tape = Tape(task.graph, [(task.form, "<=")])
+        (lo, hi), _, _ = Forms(tape, [(0.5, 1.5)])[tape.outputs[0]]
+    assert lo <= -1 and hi >= 0
+
+
 @pytest.mark.parametrize("model", [model for model in MODELS if "**b" not in model and "**(" not in model])
 def test_no_hints_lift_the_bound_above_a_value(model):
     rng, sharp = random.Random(model), 0

@@ -82,6 +82,7 @@ CASES = {
         [
             {"lower": "0.4"},
             {"objective": FIT + " - x/2"},
+            {"objective": FIT + " - (c + x)^2"},
             {"objective": "(c*x - 1)^2 - (2*c*x - 3)^2"},
             {"objective": "(c*x - 1)^2 + (2*c*x - 3)^3"},
             {"objective": "(c*x - 1)^2 + (2*c*x^2 - 3)^2"},

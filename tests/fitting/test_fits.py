@@ -76,7 +76,7 @@ def test_no_bound_is_above_the_planted_fit_and_the_best_point_has_its_value(mode
 
 def test_a_stopped_fit_keeps_its_best_point(alone):
     case, budget = sample("a*(X - b)**3 + tanh(c*X)/(1 + exp(b - X))", 1, noise=0.01, rows=400), Budget()
-    budget.limit_work(60 * MILLISECOND)
+    budget.limit_work(45 * MILLISECOND)
     outcome = select.solve(read_problem(case.text, case.bounds), Goal(8, Fraction(0)), budget)
     assert outcome.status == "incomplete" and outcome.witness and outcome.regions
     assert 0 <= outcome.lower <= case.squares(case.truth)

@@ -47,7 +47,7 @@ def test_the_forms_hold_each_residual(model):
             assert domain != (affine.EVERYWHERE if expected is None else affine.NOWHERE)
             if expected is None:
                 continue
-            x, centre, radius = ([gmpy2.mpfr(v) for v in row.tolist()] for row in (point, *residuals._box[2:]))
+            x, centre, radius = ([gmpy2.mpfr(v) for v in row.tolist()] for row in (point, *residuals.box[2:]))
             d = [(x[v] - centre[v]) / radius[v] if radius[v] else 0 for v in range(k)]
             for i, place in enumerate(places):
                 value = error = least = most = 0
