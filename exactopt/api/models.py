@@ -6,6 +6,7 @@ from typing import Any
 
 from exactopt.api.claim import breaches, ends_at, read_claim
 from exactopt.arithmetic.exact import Extended
+from exactopt.model.coefficients import Polynomial
 from exactopt.model.evaluation.intervals import values_on
 from exactopt.model.expression import variables_of
 from exactopt.model.problem import Constraint, Problem, Range
@@ -26,6 +27,8 @@ def model_in(f: Any) -> Model | None:
     if isinstance(f, str):
         if f.endswith(".nl"):  # Text may come from anyone, so it never opens a file.
             raise InputError("text is a formula; to read an .nl file, pass its pathlib.Path, or use --file")
+        return None
+    if isinstance(f, Polynomial):
         return None
     if not isinstance(f, os.PathLike):
         return as_model(f)

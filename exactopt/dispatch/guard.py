@@ -37,7 +37,11 @@ _ROOT_SECONDS = 0.2
 
 def check_order(lower: Extended, upper: Extended, what: str = "the optimum") -> None:
     """Raise `InternalError` unless `lower <= upper`."""
-    if is_less(upper, lower) if type(lower) is type(upper) is Fraction else not lower <= upper:
+    if (
+        is_less(upper, lower)
+        or (isinstance(lower, float) and math.isnan(lower))
+        or (isinstance(upper, float) and math.isnan(upper))
+    ):
         raise InternalError(f"the bounds on {what} cross: {nearest_float(lower)!r} is above {nearest_float(upper)!r}")
 
 
@@ -108,7 +112,7 @@ class _Inspection:
 
     def _optimiser(self, region: Region) -> Balls:
         """Balls around the region's optimiser, narrowed by its closed form if that lies in the box."""
-        point = list(balls(region.box))
+        point = balls(region.box)
         for place, form in enumerate(region.exact or ()):
             if isinstance(form, Expr) and (x := self.probe.constant(form)) is not None:
                 if not x.overlaps(point[place]):

@@ -36,10 +36,11 @@ def ball(number: Extended) -> arb:
     if isinstance(number, float):
         return arb(number)
     top, bottom = number.as_integer_ratio()
-    return arb(top) if bottom == 1 else arb(top) / bottom
+    # A power of 2 is exact as a double, which Arb reads far more quickly than a long integer.
+    return arb(top) / (float(bottom) if bottom.bit_count() == 1 and bottom.bit_length() < 1000 else bottom)
 
 
-def balls(box: Box) -> Balls:
+def balls(box: Box) -> list[arb]:
     """A ball around each side of the box."""
     return [ball(lo) if lo is hi else ball(lo).union(ball(hi)) for lo, hi in box]
 
@@ -134,13 +135,13 @@ class Probe:
 
     def _polynomial(self, item: Expr, x: arb) -> arb:
         """By Arb, or by Clenshaw's rule in the Chebyshev basis."""
-        if item not in self._coefficients:
-            self._coefficients[item] = arb_poly(list(rationals(item.value)))
+        if (poly := self._coefficients.get(item)) is None:
+            poly = self._coefficients[item] = arb_poly(list(rationals(item.value)))
         if item.value.basis == "power":
-            return self._coefficients[item](x)
+            return poly(x)
         last = before = arb(0)
         twice = x + x
-        for coefficient in reversed(self._coefficients[item].coeffs()):
+        for coefficient in reversed(poly.coeffs()):
             last, before = twice * last - before + coefficient, last
         return last - x * before
 

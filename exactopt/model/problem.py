@@ -4,14 +4,16 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Literal
 
 from exactopt.arithmetic.exact import Extended
 from exactopt.model.expression import PI, Expr, call, postorder, substitute, var
+from exactopt.runtime.caching import cached_property
 from exactopt.runtime.errors import InternalError
 
 Relation = Literal["<=", "<", "=="]
+_EXPR, _OP = operator.attrgetter("expr"), operator.attrgetter("op")
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Problem:
     @property
     def formulas(self) -> tuple[Expr, ...]:
         """The objective, then the left side of each constraint."""
-        return (self.objective, *[constraint.expr for constraint in self.constraints])
+        return (self.objective, *map(_EXPR, self.constraints))
 
     @cached_property
     def nodes(self) -> Sequence[Expr]:
@@ -111,7 +113,7 @@ class Problem:
     @cached_property
     def operations(self) -> frozenset[str]:
         """The `op` of each node."""
-        return frozenset([item.op for item in self.nodes])
+        return frozenset(map(_OP, self.nodes))
 
     def with_variables(self, variables: Iterable[Variable]) -> "Problem":
         """The same formulas over these variables. After a change of variables, each is new even if its name is not."""
@@ -199,6 +201,7 @@ class Goal:
     atol: Fraction
 
     @classmethod
+    @lru_cache(maxsize=16)
     def for_dimension(cls, dimension: int, digits: int | None = None, atol: Fraction | None = None) -> "Goal":
         """The goal with its defaults filled in."""
         if digits is None:

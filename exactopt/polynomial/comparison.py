@@ -13,10 +13,7 @@ from exactopt.arithmetic.rationals import is_narrow
 from exactopt.model.problem import Goal
 from exactopt.polynomial.critical_points import CandidatePoint
 from exactopt.polynomial.critical_values import CriticalValue, TieTests
-from exactopt.polynomial.methods.derivation import Derivation
-
-_FIRST_BITS = 64
-"""The precision of the first round, which drops most candidates."""
+from exactopt.polynomial.methods.derivation import FIRST_BITS, Derivation
 
 
 class ValueComparison:
@@ -41,7 +38,7 @@ class ValueComparison:
 
     def run(self) -> None:
         """Raise the precision in rounds, until the ties are settled and the value has the digits of the goal."""
-        bits, wanted = _FIRST_BITS, bits_for(self.goal.digits) + 12
+        bits, wanted = FIRST_BITS, bits_for(self.goal.digits) + 12
         while True:
             self._round(bits)
             is_settled = (

@@ -131,18 +131,16 @@ def _is_inside(root: Root, segment: Segment, budget: Budget) -> bool:
 
 
 def _may_be_least(task: RationalProblem, end: ExtendedReal, derivation: Derivation) -> bool:
-    """An end is out if it is a pole, or if its value is cheap and above a proved bound on the infimum."""
+    """An end is out if it is a pole, if it is beaten, or if its value is cheap and above a bound on the infimum."""
     function = task.function
     if isinstance(end, Infinity):
         return isinstance(function.limit(end.side), fmpq)
     if not function.is_polynomial:
         return task.trig is not None or sign_at(function.bottom, end, derivation.budget) != 0
-    x = end.rational
-    return (
-        x is None
-        or derivation.upper is None
-        or function.degree * x.height_bits() > 1000
-        or function.at(x) <= derivation.upper
+    if (x := end.rational) is None:
+        return True
+    return x not in derivation.beaten and (
+        derivation.upper is None or function.degree * x.height_bits() > 1000 or function.at(x) <= derivation.upper
     )
 
 

@@ -11,7 +11,7 @@ from exactopt.algebra.expansion.univariate import rational_function
 from exactopt.algebra.univariate.algebraic import identify
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers, common_factor
 from exactopt.algebra.univariate.extended_reals import EnclosedConstant, ExtendedReal, Infinity, compare
-from exactopt.algebra.univariate.rational_function import RationalFunction
+from exactopt.algebra.univariate.rational_function import RationalFunction, critical_bits
 from exactopt.algebra.univariate.roots import Root
 from exactopt.arithmetic.exact import ball_ends
 from exactopt.arithmetic.precision import precision, working_bits
@@ -39,19 +39,23 @@ class CriticalValue:
 
     def enclose(self, bits: int, budget: Budget) -> None:
         """Aim at that many correct bits; cancellation may leave fewer."""
-        point, guard = self.point, max(self.function.top.guard, self.function.bottom.guard)
+        point, function = self.point, self.function
+        guard = max(function.top.guard, function.bottom.guard)
         if self.rational is None and not isinstance(point, Infinity):
             budget.check()
+            is_critical = False
             if point.rational is None:
+                is_root = isinstance(point, Root)
+                is_critical = is_root and not function.bottom.degree and point.poly is function.top.derivative  # type: ignore[union-attr]
                 # At a critical point the error of the value is quadratic in that of the point.
-                point.ends(max(bits, (bits + guard) // 2 + 8), budget)
+                point.ends(critical_bits(bits, guard) if is_critical else max(bits, (bits + guard) // 2 + 8), budget)
                 if isinstance(point, Root):
                     point.snap()
             if (x := point.rational) is not None and self._is_short(x, bits):
-                self.rational = self.function.at(x)
+                self.rational = function.at(x)
             else:
                 with precision(bits + guard):
-                    self.ball = self.function.ball(point.ball())
+                    self.ball = (function.critical_ball if is_critical else function.ball)(point.ball())
         if self.rational is not None:
             with precision(bits + guard):
                 self.ball = arb(self.rational)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from flint import fmpq, fmpq_poly
 
 from exactopt.algebra.cost import CostLimit
+from exactopt.algebra.expansion.walk import Quotient
 from exactopt.algebra.univariate.extended_reals import ExtendedReal, Segment, UndecidedOrder
 from exactopt.algebra.univariate.rational_function import RationalFunction
 from exactopt.algebra.univariate.roots import Root
@@ -23,11 +24,12 @@ from exactopt.model.problem import Goal, Problem, Range, Variable
 from exactopt.polynomial.comparison import ValueComparison
 from exactopt.polynomial.critical_points import RationalProblem, find_candidates, is_unbounded
 from exactopt.polynomial.exact_numbers import ExactValue, exact_of
+from exactopt.polynomial.lone_minimum import lone_minimum
 from exactopt.polynomial.methods import sturm
 from exactopt.polynomial.methods.derivation import Derivation
 from exactopt.polynomial.partial_bounds import as_written, sample, tighten
 from exactopt.polynomial.substitution.charts import AffineChart, disjoint_boxes
-from exactopt.polynomial.substitution.reduction import Reduction, reduce_problem
+from exactopt.polynomial.substitution.reduction import Reduction, in_x, reduce_problem
 
 _ATTEMPT_WORK = 10 * SECOND
 """Allowed for a short formula with a very long expansion, before it is left to the interval methods."""
@@ -46,8 +48,16 @@ def solve(problem: Problem, goal: Goal, budget: Budget, method: str = "auto") ->
     `None` means that the function is of another kind, that it is too costly to expand, or that an end which is not
     known to be algebraic can't be told from a special point.
     """
+    grace = budget if budget.remaining() > _GRACE_SECONDS else Budget(_GRACE_SECONDS)
     try:
-        reduction = reduce_problem(problem, budget if budget.remaining() > _GRACE_SECONDS else Budget(_GRACE_SECONDS))
+        reduction = reduce_problem(problem, grace)
+        if isinstance(reduction, Quotient):
+            try:
+                if method == "auto" and (outcome := lone_minimum(reduction, problem.ranges[0], goal, budget)):
+                    return outcome
+            except Stopped:
+                pass  # The full method meets the same stop, and still finds bounds.
+            reduction = in_x(reduction, problem.ranges[0], grace)
     except UndecidedOrder:
         return None
     except CostLimit as stop:

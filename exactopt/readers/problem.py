@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from exactopt.arithmetic.exact import nearest_float
 from exactopt.model.coefficients import Polynomial, poly_at
 from exactopt.model.conditions import Comparison, Condition
-from exactopt.model.expression import ZERO, Expr, add, call, const, var, variables_of
+from exactopt.model.expression import ZERO, Expr, add, call, const, postorder, var
 from exactopt.model.numerals import read_number
 from exactopt.model.outcome import Outcome
 from exactopt.model.problem import Constraint, Originals, Problem, Range
@@ -48,6 +48,7 @@ __all__ = [
 ]
 
 _X = var("x")
+_OWN_FORMS = (str, Polynomial)
 _COMPARED_REGIONS = 8
 _NUMPY_BASES = ("Polynomial", "Chebyshev", "Legendre", "Laguerre", "Hermite", "HermiteE")
 
@@ -83,9 +84,10 @@ def read_problem(
     A caller that can handle integer variables passes the user's `integrality`, even if it is `None`. Any other gets a
     real problem, in which a constraint keeps SymPy's integer symbols whole.
     """
-    if (model := as_model(f)) is not None:
-        return model.as_problem(sense, bounds=bounds, constraints=constraints, integrality=integrality)
-    f = f.as_immutable() if is_instance(f, "sympy", "MatrixBase") else f
+    if not isinstance(f, _OWN_FORMS):
+        if (model := as_model(f)) is not None:
+            return model.as_problem(sense, bounds=bounds, constraints=constraints, integrality=integrality)
+        f = f.as_immutable() if is_instance(f, "sympy", "MatrixBase") else f
     domain, given, originals = read_domain(bounds), as_list(constraints), []
     declared, count = [name for name, _ in domain.sides if name is not None] or None, len(domain.sides)
     is_pair = count == 1 and declared is None
@@ -109,9 +111,10 @@ def read_problem(
         raise InputError("conditions or SymPy objects are nested too deeply; flatten them") from None
     if originals:
         problem = replace(problem, originals=Originals((*originals, *problem.originals)))
-    parts = [f, *given] if source is None else [f, source, *given]
-    formulas = [item for item in parts if is_instance(item, "sympy", "Basic")]
-    _check_labels(parts, formulas, bounds)
+    parts, formulas = [f, *given] if source is None else [f, source, *given], []
+    if len(parts) > 1 or not isinstance(f, Polynomial):
+        formulas = [item for item in parts if is_instance(item, "sympy", "Basic")]
+        _check_labels(parts, formulas, bounds)
     keys = [key for key in bounds if not isinstance(key, str)] if declared and isinstance(bounds, Mapping) else []
     if formulas or keys:
         from exactopt.readers.assumptions import with_assumptions
@@ -338,7 +341,8 @@ def _assemble(
         # Bounds that the text states are ranges, unless the caller gives others.
         own_ranges, own = ({}, own) if sides else ranges_in(own)
         constraints = [part for item in (*domain.conditions, *own, *others) for part in as_constraints(item)] + ready
-    used = variables_of(objective, *[constraint.expr for constraint in constraints]).union(own_ranges)
+    nodes = postorder(objective, *[constraint.expr for constraint in constraints])
+    used = {item.value for item in nodes if item.op == "var"}.union(own_ranges)
     if variables is None:
         variables = natural_order(used) or (["x"] if len(sides) < 2 else [f"x{index}" for index in range(len(sides))])
         if given and any(isinstance(item, str) for item in given):
@@ -366,7 +370,9 @@ def _assemble(
     for place, pieces in unions.items():
         constraints += as_constraints(within(var(variables[place]), pieces))
     if not (constraints or given):
-        return Problem(objective, tuple(variables), tuple(ranges), notes=tuple(notes))
+        problem = Problem(objective, tuple(variables), tuple(ranges), (), tuple(notes))
+        vars(problem)["nodes"] = nodes  # The cached property would walk the graph again.
+        return problem
     forms = [read_scipy_form(item, variables) for item in given if is_scipy_form(item)]
     constraints += [part for parts, _ in forms for part in parts]
     originals = Originals(traced for _, traced in forms if traced is not None)

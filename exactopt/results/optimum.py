@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from exactopt.arithmetic.exact import Extended, nearest_float
@@ -15,6 +14,7 @@ from exactopt.model.outcome import Box, Outcome, Region, Status
 from exactopt.model.problem import Goal, Problem
 from exactopt.results.boundary import boundary
 from exactopt.results.check import NOT_ASKED, Check
+from exactopt.runtime.caching import cached_property
 
 
 def centre(box: Box) -> tuple[float, ...]:

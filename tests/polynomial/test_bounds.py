@@ -86,7 +86,22 @@ def test_a_wrong_newton_step_costs_only_time(monkeypatch):
     assert lo**2 < 2 < hi**2 and (hi - lo) * 2**79 < 1
 
 
-@pytest.mark.parametrize("guess", [fmpq(-7, 5), fmpq(0), fmpq(1), fmpq(7, 5), fmpq(2), fmpq(10**9)])
-def test_a_wrong_guess_costs_only_time(guess):
-    lo, hi = Root(Powers(X**2 - 2), fmpq(0), fmpq(2), guess=guess).ends(80)
-    assert lo > 0 and lo**2 < 2 < hi**2 and (hi - lo) * 2**79 < 1
+@pytest.mark.parametrize(("guess", "is_found"), [(-1.4, False), (0, False), (1, True), (1.4, True), (1e9, False)])
+def test_a_guess_gives_the_root_in_the_interval_or_nothing(guess, is_found):
+    with precision(128):
+        root = Root.near(Powers(X**2 - 2), arb(guess), fmpq(0), fmpq(2), 80)
+    assert (root is not None) == is_found
+    if root is not None:
+        lo, hi = root.bracket
+        assert lo > 0 and lo**2 < 2 < hi**2 and (hi - lo) * 2**80 < lo and root.is_rising
+
+
+@pytest.mark.parametrize("bits", [1, 3, 8, 40])
+def test_the_value_at_a_critical_point_is_enclosed_from_any_bracket(bits):
+    for raw in both_bases((X**2 - 2) ** 2 * (X**3 + 5) + 7):
+        function = RationalFunction(raw, Powers(fmpz_poly([3])))
+        exact = function.at(fmpq(0)) * 7 / 27
+        with precision(200):
+            point, width = arb(2).sqrt(), arb(2) ** -bits
+            for shift in (-0.99, 0.3, 0.99):
+                assert function.critical_ball(arb((point + shift * width).mid(), width)).contains(arb(exact))

@@ -136,31 +136,33 @@ def test_low_minima():
 
 
 def misses_after_screening(rng):
-    """Whether a long sum, on part of the circle, has other bounds or other runs than with every cell expanded."""
-    order = rng.choice([65, 100, 250])
+    """Whether the bounds or the runs of a sum, on part of the circle, miss what a far finer grid shows."""
+    order = rng.choice([12, 40, 65, 100, 250])
     cosines = [fmpz(rng.randrange(-999, 1000)) for _ in range(order + 1)]
     sines = [fmpz(rng.randrange(-999, 1000)) for _ in cosines] * rng.randrange(2)
     cosines[order] *= rng.choice([1, 300])  # Then many wells are about as deep.
-    start = rng.randrange(-200, 100)
-    cells = range(start, start + rng.choice([3, 40, 400]))
-    arguments = cosines, sines, cells, cells[2:-2], Budget()
-    screened = sieve.sift(*arguments)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sieve, "_MAX_SCREENED", -1)
-        full = sieve.sift(*arguments)
-    if full.upper is not None and (abs(full.upper - screened.upper) * 1000 > 1 or screened.lower > full.upper):
+    points = sieve.grid_points(order)
+    start = rng.randrange(-points // 4, points // 8)
+    cells = range(start, start + rng.choice([3, 40, points // 3]))
+    runs, lower, upper = sieve.sift(cosines, sines, cells, cells[2:-2], Budget())
+    series = np.array(cosines, float) + 1j * np.array(sines or 0, float)
+    places = np.arange(32 * cells[0], 32 * cells[-1] + 1)
+    values = np.fft.fft(series, 32 * points).real[places]
+    best, error = values.argmin(), 1e-4 * np.abs(series).sum()
+    if float(lower) > values[best] + 1e-6 or (upper is not None and float(upper) < values[best] - error):
         return True
-    return [run[:3] for run in screened.runs] != [run[:3] for run in full.runs]
+    # A cell reaches 20.4 of these places each way, and each that holds the minimiser must survive.
+    holders = [cell for cell in cells if abs(32 * cell - places[best]) < 20] if 0 < best < len(values) - 1 else []
+    return not all(any(run.first <= cell <= run.last for run in runs) for cell in holders)
 
 
-def test_screening_by_tangents_loses_no_run(monkeypatch):
+def test_screening_by_values_loses_no_run(monkeypatch):
     rng = random.Random(0)
     assert not any(misses_after_screening(rng) for _ in range(150))
-    taylor = sieve._taylor
+    weights = sieve._weights
 
-    def with_too_little_reach(coefficients, points, cells, budget, count=sieve._TERMS):
-        terms, errors = taylor(coefficients, points, cells, budget, count)
-        return (terms * [[100], [0]] if count == 2 else terms), errors
+    def with_too_little_reach(length, points):
+        return weights(length, points)._replace(errors=weights(length, points).errors * [[1], [1], [1], [1], [0.01]])
 
-    monkeypatch.setattr(sieve, "_taylor", with_too_little_reach)
+    monkeypatch.setattr(sieve, "_weights", with_too_little_reach)
     assert any(misses_after_screening(rng) for _ in range(150))

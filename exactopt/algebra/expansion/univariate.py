@@ -37,6 +37,9 @@ def rational_function(root: Expr, x: Expr, budget: Budget, among: Sequence[Expr]
     """
     if root.op == "poly" and root.args[0] is x and root.value.basis == "power":
         return Quotient(dense_polynomial(rationals(root.value), budget), _ONE_POWER)
+    if root.op == "mul" and len(root.args) == 2 and root.args[0].op == "const" and root.args[1].op == "poly":
+        inner = rational_function(root.args[1], x, budget)  # As for a maximum.
+        return inner and Quotient(inner.top * root.args[0].value, inner.bottom, inner.holes)
     nodes = nodes_above(root, lambda item: item is x, among)
     if nodes is None:
         return None

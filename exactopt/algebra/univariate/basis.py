@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self
 
 from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_mat, fmpz_poly
@@ -12,6 +12,7 @@ from exactopt.algebra.cost import afford, afford_shift, factor_seconds, product_
 from exactopt.arithmetic.precision import precision, working_bits
 from exactopt.arithmetic.rationals import sign
 from exactopt.model.budget import Budget
+from exactopt.runtime.caching import cached_property
 
 _MAX_EXACT_SIGN_BITS = 600
 """For a value up to this length, exact evaluation is quicker than balls."""
@@ -79,9 +80,10 @@ class Powers(IntegerPolynomial):
     """A polynomial in the power basis: the sum of raw[k] x^k."""
 
     def __init__(self, raw: fmpz_poly) -> None:
-        self.raw, self.degree, self.height = raw, raw.degree(), raw.height_bits()
+        degree, height = raw.degree(), raw.height_bits()
+        self.raw, self.degree, self.height = raw, degree, height
         # Bits that an evaluation is likely to lose by cancellation.
-        self.guard = min(self.height, 2 * self.degree + 2) + 24
+        self.guard = (height if height < 2 * degree + 2 else 2 * degree + 2) + 24
 
     @staticmethod
     def of(poly: fmpq_poly | fmpz_poly) -> Powers:

@@ -2,44 +2,70 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 from flint import arb, fmpq, fmpz_poly
 
 from exactopt.algebra.cost import UNLIMITED, afford
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers, common_factor
 from exactopt.arithmetic.exact import ball_ends
-from exactopt.arithmetic.interval import power_of_two
 from exactopt.arithmetic.precision import precision
 from exactopt.arithmetic.rationals import TWO, ball_magnitude, hull, is_narrow, magnitude, split_point
 from exactopt.arithmetic.recognition import suspect_rational
 from exactopt.model.budget import Budget
 
+_ZERO = arb(0)
 _MAX_UNCHECKED_BITS = 20_000
 """Precision times degree, up to which a Newton step is too quick to need a check of the budget."""
+_CURVATURE = 2.0**12
+"""About the most that x p''/2p' is at a root that stands apart."""
+_MAX_NEAR_STEPS = 8
+"""Of Newton's method from a guess. They take 10 correct bits to about 1,000."""
 
 
 class Root:
     """The only root of `poly` in `bracket`. It is simple, and lies strictly inside unless the ends are equal.
 
-    The bracket only ever shrinks, and each change is one assignment, so threads may share a root. Newton's method
-    first starts from `guess`, if there is one in the bracket.
+    The bracket only ever shrinks, and each change is one assignment, so threads may share a root.
     """
 
-    __slots__ = ("_extra_bits", "_guess", "_sign_above", "bracket", "poly")
+    __slots__ = ("_extra_bits", "_known_bits", "_sign_above", "bracket", "poly")
 
-    def __init__(
-        self, poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, sign_above: int = 0, guess: fmpq | None = None
-    ) -> None:
+    def __init__(self, poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, sign_above: int = 0) -> None:
         if poly.degree == 1 and lo is not hi and isinstance(poly, Powers):
             lo = hi = fmpq(-poly.raw[0], poly.raw[1])
-        self.poly, self.bracket, self._extra_bits, self._guess = poly, (lo, hi), 0, guess
+        self.poly, self.bracket, self._extra_bits = poly, (lo, hi), 0
+        self._known_bits = -1  # The ends are known to agree to this many.
         self._sign_above = sign_above or (lo is not hi and lo != hi and poly.sign(hi))
 
     @staticmethod
     def of(value: fmpq) -> Root:
         """A rational, as the root of a linear polynomial."""
         return Root(Powers(fmpz_poly([-value.p, value.q])), value, value)
+
+    @classmethod
+    def near(cls, poly: Powers | ChebyshevSeries, guess: arb, lo: fmpq, hi: fmpq, bits: int) -> Self | None:
+        """The root to that many bits, by Newton's method at the working precision; `None` if that does not find it.
+
+        The caller knows that [lo, hi] has at most one root, and that it is simple.
+        """
+        x, value, slope, before, wanted = guess, poly.ball, poly.derivative.ball, 0.0, 0.5 ** (bits + 6)
+        for _ in range(_MAX_NEAR_STEPS):
+            step = value(x) / slope(x)
+            x = (x - step).mid()
+            # The error is a multiple of the step's square, which the step before shows.
+            size = abs(float(step / x))
+            if size * size * _CURVATURE < wanted or size * size * size < wanted * before * before:
+                break
+            before = size
+        if not x.is_finite() or x.is_zero():
+            return None
+        below, above, sign_above = _around(poly, x, bits)
+        if not (sign_above and lo <= below and above <= hi):
+            return None
+        root = cls(poly, below, above, sign_above)
+        root._known_bits = bits
+        return root
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.poly, *self.bracket, self._sign_above)
@@ -78,22 +104,21 @@ class Root:
 
     def ends(self, bits: int, budget: Budget = UNLIMITED) -> tuple[fmpq, fmpq]:
         """Ends that agree to that many leading bits."""
+        if bits <= self._known_bits:
+            return self.bracket
         bisections = 2
         while not is_narrow(*self.bracket, bits):
-            has_gained = self._guess is None and self._interval_newton(bits, budget)
-            if not (has_gained or self._newton(bits, budget)):
+            if not (self._interval_newton(bits, budget) or self._newton(bits, budget)):
                 for _ in range(bisections):
                     budget.check()
                     if self.rational is None:
                         self.side(split_point(*self.bracket))
                 bisections += bisections // 2
+        self._known_bits = bits
         return self.bracket
 
     def _precision(self, bits: int, budget: Budget) -> precision:
-        bits += self.poly.guard + self._extra_bits
-        length = len(self.poly.raw)
-        afford(budget, bits * (1e-7 * length**0.5 + 2e-12 * length * min(self.poly.height + 64, 5000)))
-        return precision(bits)
+        return priced_precision(self.poly, bits + self._extra_bits, budget)
 
     def _interval_newton(self, bits: int, budget: Budget) -> bool:
         """By the mean value theorem the root lies in m - p(m)/p'(X). Returns whether that gained much."""
@@ -132,15 +157,8 @@ class Root:
             x = self._iterate(hull(lo, hi), size, width, bits, budget)
             if x is None:
                 return False
-            # Two units either side of x, cut to a few more bits than are wanted.
-            mantissa, exponent = map(int, x.man_exp())
-            cut = mantissa.bit_length() - bits - 5
-            mantissa = mantissa >> cut if cut > 0 else mantissa << -cut
-            unit = power_of_two(exponent + cut)
-            first, last = (unit * (mantissa - 2)).mid(), (unit * (mantissa + 2)).mid()
-            is_proved = self.poly.ball(first) * self.poly.ball(last) < 0
-        below, above = first.fmpq(), last.fmpq()
-        if is_proved and lo <= below and above <= hi:
+            below, above, sign_above = _around(self.poly, x, bits)
+        if sign_above and lo <= below and above <= hi:
             self.bracket = (below, above)
             return True
         self.side(below)
@@ -148,14 +166,11 @@ class Root:
         return is_narrow(*self.bracket, bits)
 
     def _iterate(self, whole: arb, size: int, width: int, bits: int, budget: Budget) -> arb | None:
-        """Where Newton's method seems to converge, from the guess or the middle of a bracket.
+        """Where Newton's method seems to converge, from the middle of a bracket.
 
         That is about 2^size large and 2^width wide.
         """
         x, value, slope = whole.mid(), self.poly.ball, self.poly.derivative.ball
-        guess, self._guess = self._guess, None
-        if guess and whole.contains(start := arb(guess).mid()):
-            x = start
         # After a step s the error is about s^2/2^width, so a step above this is not the last.
         large = (size - bits + width) // 2
         for _ in range(10 + bits.bit_length()):
@@ -200,3 +215,25 @@ class Root:
     def ball(self) -> arb:
         """The bracket, at the working precision."""
         return hull(*self.bracket)
+
+
+def priced_precision(poly: Powers | ChebyshevSeries, bits: int, budget: Budget) -> precision:
+    """The precision for a few values of the polynomial to that many bits, once the budget allows them."""
+    bits += poly.guard
+    length = len(poly.raw)
+    afford(budget, bits * (1e-7 * length**0.5 + 2e-12 * length * min(poly.height + 64, 5000)))
+    return precision(bits)
+
+
+def _around(poly: Powers | ChebyshevSeries, x: arb, bits: int) -> tuple[fmpq, fmpq, int]:
+    """Short ends that agree to that many bits, around an exact x other than 0.
+
+    Also the sign of the polynomial at the upper one, if it is proved to have the other at the lower; or else 0.
+    """
+    mantissa, exponent = x.man_exp()
+    cut = mantissa.bit_length() - bits - 5
+    mantissa = mantissa >> cut if cut > 0 else mantissa << -cut
+    unit = TWO ** (exponent + cut)
+    below, above = unit * (mantissa - 2), unit * (mantissa + 2)
+    first, last = poly.ball(arb(below)), poly.ball(arb(above))
+    return below, above, 1 if first < _ZERO < last else -1 if last < _ZERO < first else 0

@@ -12,12 +12,12 @@ from flint import arb, fmpq, fmpz
 
 from exactopt.algebra.univariate.basis import ChebyshevSeries, Powers
 from exactopt.algebra.univariate.isolation import isolate, isolate_in_few_cells
-from exactopt.algebra.univariate.rational_function import RationalFunction
-from exactopt.algebra.univariate.roots import Root
+from exactopt.algebra.univariate.rational_function import RationalFunction, critical_bits
+from exactopt.algebra.univariate.roots import Root, priced_precision
 from exactopt.algebra.univariate.trigonometric import TrigPolynomial
 from exactopt.arithmetic.precision import precision
 from exactopt.arithmetic.rationals import HALF, ONE, TWO, ZERO, magnitude, nearest
-from exactopt.polynomial.methods.derivation import Derivation
+from exactopt.polynomial.methods.derivation import FIRST_BITS, Derivation
 
 if TYPE_CHECKING:
     from exactopt.polynomial.methods.sieve import Run
@@ -31,7 +31,7 @@ _MAX_CHEAP_BITS = 2e5
 """Up to this size of the Chebyshev series, the sieve runs before the distinct critical points are counted."""
 _MAX_CONVERSION_BITS = 3e6
 """Above this size of the Chebyshev series, isolation in ball arithmetic is tried first."""
-_UNIT_ENDS = (-ONE, ONE)
+UNIT_ENDS = (-ONE, ONE)
 _MAX_ZOOMS = 3
 """How often a part where floats can't tell is expanded again, before its roots are isolated exactly."""
 
@@ -49,7 +49,7 @@ def candidates(
         if slope.degree * (slope.degree + slope.height) > _MAX_CHEAP_BITS and search.has_few_roots():
             return search.by_isolation(lo, hi)
     # Beyond -1 and 1 a long polynomial tends to grow so fast that floats would see nothing of the middle.
-    cuts = [lo, *[cut for cut in _UNIT_ENDS if lo < cut < hi], hi]
+    cuts = [lo, *[cut for cut in UNIT_ENDS if lo < cut < hi], hi]
     derivation.spans_domain &= len(cuts) == 2
     # A cut is an end of an outer part, where every critical point is isolated.
     found = []
@@ -95,30 +95,40 @@ class _CriticalPointSearch:
 
     def by_cosine(self, lo: fmpq, hi: fmpq, zooms: int = _MAX_ZOOMS) -> list[Root]:
         """Sift a polynomial in the angle u, with x = middle + half * cos(u)."""
-        top = self.function.top
+        top, middle, half = self.function.top, ZERO, ONE
         if isinstance(top, ChebyshevSeries):
-            middle, half, cosines, scale = ZERO, ONE, top.half.coeffs(), ONE
+            cosines, scale = top.half.coeffs(), ONE
+            points = _sieve().grid_points(top.degree)
+            cells, inside = _cells([_arccosine(hi), _arccosine(lo)], points)
         else:
-            middle, half = (lo + hi) / 2, (hi - lo) / 2
-            is_long = top.moved_bits(middle, half) + top.degree**2 > _MAX_CONVERSION_BITS
+            if is_moved := (lo, hi) != UNIT_ENDS:
+                middle, half = (lo + hi) * HALF, (hi - lo) * HALF
+            is_long = (
+                top.degree >= _MIN_SPLIT_DEGREE and top.moved_bits(middle, half) + top.degree**2 > _MAX_CONVERSION_BITS
+            )
             if is_long and (roots := isolate_in_few_cells(self.slope, lo, hi, self.budget)) is not None:
                 return roots
-            moved = top.moved(middle, half, self.budget) if middle or half != ONE else top
+            moved = top.moved(middle, half, self.budget) if is_moved else top
             cosines = moved.chebyshev_coefficients(self.budget)
-            scale = top.leading * (half * HALF) ** top.degree / moved.leading
-        turns = [_arccosine(hi), _arccosine(lo)] if isinstance(top, ChebyshevSeries) else [ZERO, HALF]
-        scale /= self.function.bottom.leading
-        runs, cells, points = self._sift(cosines, [], turns, scale, zooms == _MAX_ZOOMS)
+            scale = top.leading * (half * HALF) ** top.degree / moved.leading if is_moved else HALF**top.degree
+            points = _sieve().grid_points(top.degree)
+            cells = inside = range(points // 2 + 1)
+        runs = self._sift(cosines, [], cells, inside, scale / self.function.bottom.raw[0], zooms == _MAX_ZOOMS)
+        # g' is 0 at the angles 0 and pi, so a least value at either is a local minimum of g, and is in a run.
+        if inside and inside[0] == 0 and not (runs and runs[0].first == 0):
+            self.derivation.beaten.append(hi)
+        if inside and inside[-1] == points // 2 and not (runs and runs[-1].last == points // 2):
+            self.derivation.beaten.append(lo)
         found = []
         for run in runs:
-            # g' is 0 at the angles 0 and pi, so a convex run through either has no other critical point.
+            # For the same reason, a convex run through either has no other critical point.
             if run.is_convex and (run.first == 0 or run.last == points // 2):
                 continue
-            a = lo if run.last == cells[-1] else max(lo, middle + half * _edge(_cosine, run.last, points))
-            b = hi if run.first == cells[0] else min(hi, middle + half * _edge(_cosine, run.first - 1, points))
+            a = lo if run.last == cells[-1] else max(lo, middle + half * cosine_edge(run.last, points))
+            b = hi if run.first == cells[0] else min(hi, middle + half * cosine_edge(run.first - 1, points))
             can_zoom = not run.is_convex and zooms and isinstance(top, Powers) and 0 < 4 * (b - a) < hi - lo
             if not can_zoom or self.has_few_roots():
-                guess = None if run.guess is None else middle + half * fmpq(*math.cos(run.guess).as_integer_ratio())
+                guess = None if run.guess is None else (arb(math.cos(run.guess)) * half + middle).mid()
                 found += self._in_run(run, a, b, guess)
             else:
                 # Expanding exactly on a shorter interval gives the floats a finer scale.
@@ -133,36 +143,26 @@ class _CriticalPointSearch:
         sines = [coefficients[order + k] - coefficients[order - k] for k in range(order + 1)]
         with precision(64):
             turns = [arb(end).atan() / arb.pi() for end in ends]
-        runs, cells, points = self._sift(cosines, sines, turns, 1 / fmpq(trig.raw.denom()), True)
+        points = _sieve().grid_points(order)
+        cells, inside = _cells(turns, points)
+        runs = self._sift(cosines, sines, cells, inside, 1 / fmpq(trig.raw.denom()), True)
         found = []
         for run in runs:
             a = lo if run.first == cells[0] else max(lo, _edge(_half_tangent, run.first - 1, points))
             b = hi if run.last == cells[-1] else min(hi, _edge(_half_tangent, run.last, points))
-            guess = None if run.guess is None else fmpq(*math.tan(run.guess / 2).as_integer_ratio())
+            guess = None if run.guess is None else arb(math.tan(run.guess / 2))
             found += self._in_run(run, a, b, guess)
         return found
 
     def _sift(
-        self, cosines: list[fmpz], sines: list[fmpz], turns: list[arb | fmpq], scale: fmpq, is_all: bool
-    ) -> tuple[list[Run], range, int]:
-        """The runs that survive between two angles, in turns; the cells between them; and the number on the circle.
-
-        The two are the first and last of `turns`. If there are four, values are taken only between the inner pair.
-        An angle that is given exactly is one about which the function is even, so the cell on it counts as inside.
-        """
-        points = _sieve().grid_points(len(cosines) - 1)
-        ends = [int(nearest((turn if isinstance(turn, fmpq) else turn.mid().fmpq()) * points)) for turn in turns]
-        # Rounding picks the cell whose own share holds the end, up to an error that the overlap covers. The next
-        # cell may reach past the end too.
-        margins = [0 if isinstance(turn, fmpq) else 2 for turn in turns]
-        middle = len(ends) // 2
-        inside = range(ends[middle - 1] + margins[0], ends[middle] + 1 - margins[-1])
-        cells = range(ends[0], ends[-1] + 1)
+        self, cosines: list[fmpz], sines: list[fmpz], cells: range, inside: range, scale: fmpq, is_all: bool
+    ) -> list[Run]:
+        """The runs that survive among the cells, for the function that is `scale` times this sum."""
         runs, lower, upper = _sieve().sift(cosines, sines, cells, inside, self.budget)
         self.derivation.bound_part(lower * scale if is_all else None, None if upper is None else upper * scale)
-        return runs, cells, points
+        return runs
 
-    def _in_run(self, run: Run, lo: fmpq, hi: fmpq, guess: fmpq | None) -> list[Root]:
+    def _in_run(self, run: Run, lo: fmpq, hi: fmpq, guess: arb | None) -> list[Root]:
         """The critical points in a run of surviving cells, which covers [lo, hi]."""
         self.budget.check()
         if lo >= hi:
@@ -170,10 +170,15 @@ class _CriticalPointSearch:
         if not run.is_convex:
             return self.by_isolation(lo, hi)
         # The only critical point is a simple root of the slope, since g'' > 0.
+        if guess is not None:
+            bits = critical_bits(FIRST_BITS, self.function.top.guard)
+            with priced_precision(self.slope, bits + 8, self.budget):
+                if (root := Root.near(self.slope, guess, lo, hi, bits)) is not None:
+                    return [root]
         below, above = self.slope.sign(lo), self.slope.sign(hi)
         if not below or not above:
             return [Root.of(hi if below else lo)]
-        return [Root(self.slope, lo, hi, above, guess)] if below != above else []
+        return [Root(self.slope, lo, hi, above)] if below != above else []
 
 
 @functools.cache
@@ -196,6 +201,20 @@ def _rising(roots: list[Root], slope: Powers | ChebyshevSeries) -> list[Root]:
         if is_rising:
             kept.append(root)
     return kept
+
+
+def _cells(turns: list[arb | fmpq], points: int) -> tuple[range, range]:
+    """The cells between two angles, in turns, and those of them whose values are taken between the two.
+
+    The two are the first and last of `turns`. If there are four, values are taken only between the inner pair.
+    An angle that is given exactly is one about which the function is even, so the cell on it counts as inside.
+    """
+    ends = [int(nearest((turn if isinstance(turn, fmpq) else turn.mid().fmpq()) * points)) for turn in turns]
+    # Rounding picks the cell whose own share holds the end, up to an error that the overlap covers. The next
+    # cell may reach past the end too.
+    margins = [0 if isinstance(turn, fmpq) else 2 for turn in turns]
+    middle = len(ends) // 2
+    return range(ends[0], ends[-1] + 1), range(ends[middle - 1] + margins[0], ends[middle] + 1 - margins[-1])
 
 
 def _arccosine(x: fmpq) -> arb | fmpq:
@@ -223,6 +242,9 @@ def _edge(image: Callable[[fmpq], arb], cell: int, points: int) -> fmpq:
     """
     with precision(128):
         return fmpq(nearest(image(fmpq(2 * cell + 1, 2 * points)).mid().fmpq() * points**2), points**2)
+
+
+cosine_edge = functools.partial(_edge, _cosine)
 
 
 def _rounded_out(a: fmpq, b: fmpq, lo: fmpq, hi: fmpq) -> tuple[fmpq, fmpq]:

@@ -13,6 +13,8 @@ from exactopt.model.budget import Budget
 from exactopt.model.coefficients import from_flint
 from exactopt.model.outcome import Step
 
+FIRST_BITS = 64
+"""The precision of the first comparison of values, which drops most candidates."""
 MAX_STEPS = 200
 """More steps than this would not be read."""
 MAX_SHOWN_BITS = 30_000
@@ -23,6 +25,7 @@ class Derivation:
     """The log of a run. `lower` and `upper` bound the infimum, and f is at most `upper` at `best`.
 
     `spans_domain` says that the interval being searched is the whole domain, so that its lower bounds hold for all.
+    `beaten` are points whose values are proved to be above the infimum.
     """
 
     def __init__(self, budget: Budget) -> None:
@@ -32,6 +35,7 @@ class Derivation:
         self.upper: fmpq | None = None
         self.best: fmpq | None = None
         self.spans_domain = False
+        self.beaten: list[fmpq] = []
 
     def bound(self, lower: fmpq | None = None, upper: fmpq | None = None, at: fmpq | None = None) -> None:
         """Record bounds on the infimum over the whole domain, and a point where the function is at most `upper`."""

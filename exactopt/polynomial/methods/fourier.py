@@ -39,11 +39,23 @@ def grid_sums(rows: np.ndarray, points: int, kept: int, budget: Budget) -> np.nd
     return np.concatenate(parts)
 
 
-def sums_at(rows: np.ndarray, points: int, places: list[int]) -> tuple[np.ndarray, int]:
-    """As `grid_sums`, term by term for a few j; and the multiple of `ERROR` that holds, which grows with the terms."""
-    terms = rows.shape[1]
-    roots = _roots_of_unity(points).take(np.multiply.outer(np.arange(terms), places) & (points - 1))
-    return (rows @ roots).real, -(-terms // DIRECT_TERMS)
+def grid_values(row: np.ndarray, points: int, kept: int, budget: Budget) -> np.ndarray:
+    """As `grid_sums`, for one row. If that is real the sums are even, and a far smaller table serves."""
+    if row.dtype.kind == "f" and len(row) <= DIRECT_TERMS and kept <= points // 2 + 1:
+        return row.dot(_cosines(points)[: len(row)])[:kept]
+    return grid_sums(row.astype(complex, copy=False)[None], points, kept, budget)[0]
+
+
+def terms_at(row: np.ndarray, points: int, places: np.ndarray) -> np.ndarray:
+    """The terms of that sum for a few j, with their real and imaginary parts by turns.
+
+    A weighted sum of them errs by at most `ERROR` for each `DIRECT_TERMS` of the row.
+    """
+    if len(row) <= DIRECT_TERMS and points <= 1024:
+        return (_powers(points).take(places, 0)[:, : len(row)] * row).view(float)
+    return (_roots_of_unity(points).take(np.multiply.outer(places, np.arange(len(row))) & (points - 1)) * row).view(
+        float
+    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -60,9 +72,19 @@ def _roots_of_unity(points: int) -> np.ndarray:
 
 
 @functools.cache
+def _powers(points: int) -> np.ndarray:
+    """Entry (j, k) is e^(2 pi i jk/points)."""
+    return _roots_of_unity(points)[np.outer(np.arange(points), np.arange(DIRECT_TERMS)) % points]
+
+
+@functools.cache
+def _cosines(points: int) -> np.ndarray:
+    return _powers(points)[: points // 2 + 1].real.T.copy()
+
+
+@functools.cache
 def _table(points: int) -> np.ndarray:
-    table = _roots_of_unity(points)[np.outer(np.arange(DIRECT_TERMS), np.arange(points)) % points]
-    return np.stack((table.real, -table.imag), axis=1).reshape(-1, points)
+    return _powers(points).conj().view(float).T.copy()
 
 
 @functools.lru_cache(maxsize=8)

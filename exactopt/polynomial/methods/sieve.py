@@ -7,17 +7,17 @@ from __future__ import annotations
 
 import functools
 import math
-from bisect import bisect_left
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpz
+from flint import fmpq, fmpz, fmpz_poly
 
 from exactopt.algebra.cost import UNLIMITED
-from exactopt.arithmetic.rationals import TWO
+from exactopt.arithmetic.rationals import ONE, TWO
 from exactopt.model.budget import Budget
-from exactopt.polynomial.methods.fourier import DIRECT_TERMS, ERROR, grid_sums, sums_at
+from exactopt.polynomial.methods.fourier import DIRECT_TERMS, ERROR, grid_sums, grid_values, terms_at
 
 _TERMS = 12
 """Of the Taylor polynomial on a cell. With them the remainder is about as small as the rounding."""
@@ -31,7 +31,8 @@ _REACH = 4
 """A cell reaches _REACH/points each way. Its own share is pi/points, so it overlaps by over a quarter of that."""
 _BOUNDED = ((0, 1), (1, 2), (2, 3), (0, 3))
 """The tails that are bounded on each cell: the order of the derivative, and the first Taylor term of the tail."""
-_TAILS = np.array([[math.comb(j, order) * (j >= first) for j in range(_TERMS)] for order, first in _BOUNDED], float)
+_TAILS = np.array([[math.comb(j, order) * (j >= first) for j in range(_TERMS)] for order, first in _BOUNDED], float).T
+_ORDERS = range(_TERMS - 1, 0, -1)
 
 
 class Run(NamedTuple):
@@ -62,94 +63,110 @@ def grid_points(order: int) -> int:
 def sift(cosines: list[fmpz], sines: list[fmpz], cells: range, inside: range, budget: Budget) -> Sifted:
     """For the sum of cosines[k] cos ku + sines[k] sin ku, where `sines` is empty or as long as `cosines`.
 
-    `cells` cover the range of angles; those in `inside` lie wholly within it. Indices may be negative.
+    `cells` cover the range of angles; those in `inside` lie wholly within it. Indices may be negative. An end of the
+    range is in a cell that is not inside, or else is a critical point.
     """
     coefficients, unit = _scaled(cosines, sines)
     points = grid_points(len(cosines) - 1)
-    numbers, terms, errors = _low_cells(coefficients, points, cells, inside, budget)
-    # How far g, g' and g''/2 can be from their first terms anywhere on the cell, and g from its parabola.
-    spread = _TAILS.dot(np.abs(terms)) + errors[:, None]
-    values, within = terms[0], _places(inside, numbers)
-    taken = values[within.start : within.stop]
-    upper = taken.item(taken.argmin()) + errors.item(0) if len(taken) else math.inf
-    # Cells above `upper` hold no global minimum. The few others get tighter bounds from their quadratic terms.
-    (low,) = (values - spread[0] <= upper).nonzero()
-    columns = zip(low.tolist(), *terms[:3].take(low, 1).tolist(), *spread[1:].take(low, 1).tolist(), strict=True)
+    numbers, terms, errors, upper = _low_cells(coefficients, points, cells, inside, budget)
+    # With these errors: how far g, g' and g''/2 can be from their first terms on the cell, and g from its parabola.
+    spreads = abs(terms).dot(_TAILS).tolist()
+    _, slope_error, curvature_error, error = errors
     floor, alive = upper, []
-    for cell, value, slope, curvature, slope_spread, curvature_spread, slack in columns:
-        least = _least_of_parabola(value, slope, curvature)
-        floor = min(floor, least - slack)
-        if least + slack < upper and cell in within:
+    for place, (value, slope, curvature) in enumerate(terms[:, :3].tolist()):
+        _, slope_spread, curvature_spread, slack = spreads[place]
+        least, slack = _least_of_parabola(value, slope, curvature), slack + error
+        if least - slack < floor:
+            floor = least - slack
+        if least + slack < upper and numbers[place] in inside:
             upper = least + slack
         # Where g is monotone or strictly concave it has no local minimum.
-        if abs(slope) <= slope_spread and curvature >= -curvature_spread:
-            alive.append((cell, least - slack, curvature > curvature_spread, slope, curvature))
+        curvature_spread += curvature_error
+        if abs(slope) <= slope_spread + slope_error and curvature >= -curvature_spread:
+            alive.append((place, least - slack, curvature > curvature_spread, abs(slope) < 2 * curvature))
     runs: list[Run] = []
-    for place, least, is_convex, slope, curvature in alive:
+    for place, least, is_convex, has_vertex in alive:
         if least <= upper:
             first = cell = numbers[place]
             guess = None
             if runs and runs[-1].last == cell - 1:
                 first, _, was_convex, guess = runs.pop()
                 is_convex = is_convex and was_convex
-            if is_convex and guess is None and abs(slope) < 2 * curvature:
-                guess = (math.tau * cell + _REACH * _lowest(terms[:, place].tolist())) / points
+            if is_convex and guess is None and has_vertex:
+                guess = (math.tau * cell + _REACH * _lowest(terms[place].tolist())) / points
             runs.append(Run(first, cell, is_convex, guess))
     above = None if upper == math.inf else fmpq(*upper.as_integer_ratio()) * unit + cosines[0]
     return Sifted(runs, fmpq(*floor.as_integer_ratio()) * unit + cosines[0], above)
 
 
-def _places(inside: range, numbers: Sequence[int]) -> range:
-    """Where the cells of `inside` stand among these, which are in order."""
-    return range(bisect_left(numbers, inside.start), bisect_left(numbers, inside.stop))
-
-
 def _low_cells(
     coefficients: np.ndarray, points: int, cells: range, inside: range, budget: Budget
-) -> tuple[Sequence[int], np.ndarray, np.ndarray]:
-    """Cells that hold every global minimum, and what `_taylor` gives for them. A long sum is screened by tangents."""
-    if len(coefficients) > DIRECT_TERMS and (within := _places(inside, cells)):
-        (values, slopes), errors = _taylor(coefficients, points, cells, budget, 2)
-        turned = _weights(len(coefficients), points)[0]
-        # By Lagrange's remainder, g is within the bound on its quadratic term of its tangent. errors[0] covers the
-        # rounding of both a value and a slope, and the factor that of this bound.
-        reach = 1.001 * np.abs(turned[2] * coefficients).sum() + 2 * errors.item(0)
-        (low,) = (values - np.abs(slopes) <= values[within.start : within.stop].min() + reach).nonzero()
-        if len(low) <= _MAX_SCREENED:
-            numbers = (low + cells.start).tolist()
-            terms, factor = sums_at(turned * coefficients, points, numbers)
-            return numbers, terms, factor * errors
-    return cells, *_taylor(coefficients, points, cells, budget)
+) -> tuple[list[int], np.ndarray, list[float], float]:
+    """Cells that hold every global minimum, what `_taylor` gives for them, and a bound on g at some point inside."""
+    weights = _weights(len(coefficients), points)
+    *errors, bend = weights.errors.dot(abs(coefficients)).tolist()
+    values = _on_cells(grid_values(coefficients, points, points if cells.start < 0 else cells.stop, budget), cells)
+    upper = math.inf
+    if inside:
+        taken = values
+        if inside != cells:
+            taken = values[inside.start - cells.start : inside.stop - cells.start]
+            values[: inside.start - cells.start] = values[inside.stop - cells.start :] = -math.inf
+        upper = taken.item(taken.argmin()) + errors[0]
+    # A minimum in a cell inside is a critical point. By Lagrange's remainder about that point, g is at most `bend`
+    # higher at the centre.
+    (low,) = (values <= upper + errors[0] + bend).nonzero()
+    if len(low) <= _MAX_SCREENED:
+        low = low + cells.start if cells.start else low
+        if (factor := -(-len(coefficients) // DIRECT_TERMS)) > 1:
+            errors = [factor * error for error in errors]
+        return low.tolist(), terms_at(coefficients, points, low).dot(weights.parts), errors, upper
+    terms = _taylor(coefficients, points, cells, budget)[0].T
+    # Cells that stay above `upper` hold no global minimum.
+    (low,) = (terms[:, 0] - (abs(terms).dot(_TAILS[:, 0]) + errors[0]) <= upper).nonzero()
+    return (low + cells.start).tolist(), terms[low], errors, upper
+
+
+def _on_cells(sums: np.ndarray, cells: range) -> np.ndarray:
+    """From sums whose last index is that of a cell, those for these cells."""
+    if cells.start < 0:
+        return sums[..., np.arange(cells.start, cells.stop)]
+    return sums[..., cells.start :] if cells.start else sums
 
 
 def _scaled(cosines: list[fmpz], sines: list[fmpz]) -> tuple[np.ndarray, fmpq]:
-    """The c_k, and a unit, with g = cosines[0] + unit * Re sum c_k e^(iku). The largest c_k is about 1."""
-    integers = [0, *map(int, cosines[1:]), *map(int, sines)]
-    height = max(map(int.bit_length, integers))
-    dropped = max(height - _KEPT_BITS, 0)
-    scale = 2.0 ** (dropped - height)
-    floats = np.array([(c >> dropped) * scale for c in integers])
-    return floats[: len(cosines)] - 1j * floats[len(cosines) :] if sines else floats, TWO**height
+    """The c_k, and a unit, with g = cosines[0] + unit * Re sum c_k e^(iku). They are whole, and far from overflow."""
+    integers, unit = [0, *cosines[1:], *sines], ONE
+    if (dropped := fmpz_poly(integers).height_bits() - _KEPT_BITS) > 0:
+        integers, unit = [c >> dropped for c in integers], TWO**dropped
+    floats = np.array([*map(float, integers)])
+    return floats[: len(cosines)] - 1j * floats[len(cosines) :] if sines else floats, unit
 
 
-def _taylor(
-    coefficients: np.ndarray, points: int, cells: range, budget: Budget, count: int = _TERMS
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first Taylor terms on each cell, and bounds on what `_TERMS` of them miss, for each row of `_TAILS`."""
-    turned, error_weights = _weights(len(coefficients), points)
-    kept = cells.stop if cells.start >= 0 else points
-    terms = grid_sums(turned[:count] * coefficients, points, kept, budget)
-    terms = terms[:, cells.start :] if cells.start >= 0 else terms[:, np.arange(cells.start, cells.stop)]
-    # The constant covers dropped bits and underflow.
-    return terms, error_weights.dot(np.abs(coefficients)) + 2.0**-150
+def _taylor(coefficients: np.ndarray, points: int, cells: range, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """The Taylor terms on each cell, and bounds on what they miss, for each of `_BOUNDED`."""
+    weights = _weights(len(coefficients), points)
+    terms = grid_sums(weights.turned * coefficients, points, points if cells.start < 0 else cells.stop, budget)
+    return _on_cells(terms, cells), weights.errors[:-1].dot(abs(coefficients))
 
 
-@functools.lru_cache(maxsize=4)
-def _weights(length: int, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """(ikr)^j/j! for the radius r of a cell, and what each |c_k| adds to the errors.
+class _Weights(NamedTuple):
+    """What c_k is multiplied by, for the radius r of a cell."""
 
-    The sum of |c_k| (kr)^j/j! bounds the j-th term anywhere on the circle. That of the first term left out gives
-    Lagrange's remainder. The second ERROR covers the rounding of the weights and of the tests, which is under 100u.
+    turned: np.ndarray
+    """(ikr)^j/j!, for the j-th Taylor term."""
+    parts: np.ndarray
+    """The same, to give its real part from real and imaginary parts by turns."""
+    errors: np.ndarray
+    """What |c_k| adds to the error of each of `_BOUNDED`, and then to a bound on the quadratic term."""
+
+
+@functools.lru_cache(maxsize=8)
+def _weights(length: int, points: int) -> _Weights:
+    """The sum of |c_k| (kr)^j/j! bounds the j-th term anywhere on the circle.
+
+    That of the first term left out gives Lagrange's remainder. The second ERROR covers the rounding of the c_k, the
+    weights and the tests, which is under 100u. The constant covers dropped bits and underflow.
     """
     weights = np.ones((_TERMS + 1, length))
     weights[1:] = np.cumprod(np.arange(length) * (_REACH / points) / np.arange(1, _TERMS + 1)[:, None], axis=0)
@@ -157,7 +174,9 @@ def _weights(length: int, points: int) -> tuple[np.ndarray, np.ndarray]:
         [2 * ERROR * math.comb(j, order) for j in range(_TERMS)] + [1.001 * math.comb(_TERMS, order)]
         for order, _ in _BOUNDED
     ]
-    return weights[:-1] * np.array([1, 1j, -1, -1j] * (_TERMS // 4))[:, None], np.array(shares) @ weights
+    turned = weights[:-1] * np.array([1, 1j, -1, -1j] * (_TERMS // 4))[:, None]
+    errors = np.vstack((np.array(shares) @ weights, 1.001 * weights[2])) + 2.0**-150
+    return _Weights(turned, turned.conj().view(float).T.copy(), errors)
 
 
 def _least_of_parabola(a: float, b: float, c: float) -> float:
@@ -167,7 +186,7 @@ def _least_of_parabola(a: float, b: float, c: float) -> float:
 
 def _lowest(terms: list[float]) -> float:
     """Near where a convex polynomial is least for -1 <= s <= 1, by Newton's method from the vertex of its parabola."""
-    s, slopes = -terms[1] / (2 * terms[2]), [j * terms[j] for j in range(_TERMS - 1, 0, -1)]
+    s, slopes = -terms[1] / (2 * terms[2]), [*map(operator.mul, _ORDERS, reversed(terms))]
     for _ in range(_GUESS_STEPS):
         slope = curvature = 0.0
         for coefficient in slopes:

@@ -43,9 +43,14 @@ class Reduction(NamedTuple):
     substitution: Callable[[], str] | None = None
 
 
-def reduce_problem(problem: Problem, budget: Budget) -> Reduction | None:
-    """The problem as a rational one in t; `None` if the function is of another kind, or too costly to expand."""
+def reduce_problem(problem: Problem, budget: Budget) -> Reduction | Quotient | None:
+    """The problem as a rational one in t; `None` if the function is of another kind, or too costly to expand.
+
+    Where t is x, this is just the quotient. `in_x` makes a reduction of that.
+    """
     root, x, side = problem.objective, var(problem.variables[0]), problem.ranges[0]
+    if root.op == "poly" and root.args[0] is x and root.value.basis == "power":
+        return rational_function(root, x, budget)
     nodes, operations = problem.nodes, problem.operations
     if not operations.isdisjoint(("sin", "cos", "tan")):
         found = trigonometric(root, x, budget, nodes)
@@ -61,12 +66,16 @@ def reduce_problem(problem: Problem, budget: Budget) -> Reduction | None:
     # (x - 1)^1000 + x is short in t = x - 1.
     base = bases.pop() if len(bases) == 1 else x
     if base is x or (line := _linear(base, x)) is None or line == (1, 0):
-        quotient = rational_function(root, x, budget, nodes)
-        return quotient and _in_powers(quotient, AffineChart(side, budget), budget)
+        return rational_function(root, x, budget, nodes)
     if (quotient := rational_function(_moved(root, base, x, *line), x, budget)) is None:
         return None
     reduction = _in_powers(quotient, AffineChart(side, budget, *line), budget)
     return reduction._replace(substitution=lambda: brief_text(base))
+
+
+def in_x(quotient: Quotient, side: Range, budget: Budget) -> Reduction:
+    """The reduction that changes no variable."""
+    return _in_powers(quotient, AffineChart(side, budget), budget)
 
 
 def _order(item: Expr) -> int:
