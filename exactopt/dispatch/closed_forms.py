@@ -118,7 +118,7 @@ def with_ties_counted(problem: Problem, outcome: Outcome, budget: Budget) -> Out
 def with_closed_forms(problem: Problem, outcome: Outcome) -> Outcome:
     """The outcome with lazy closed forms wherever its minimum is attained and it may lack them."""
     regions, exact = outcome.regions, outcome.exact
-    if not outcome.attained or (_is_sure(exact) and all(r.exact and all(map(_is_sure, r.exact)) for r in regions)):
+    if not outcome.attained or (_is_sure(exact) and all(map(_has_sure_point, regions))):
         return outcome
     is_counted = isinstance(outcome.count, int)
     if not is_counted and (outcome.status != Status.SOLVED or not 0 < len(regions) <= _MAX_UNCOUNTED):
@@ -152,6 +152,10 @@ def _with_integers_fixed(problem: Problem, box: Box) -> Problem:
 def _filled(region: Region, minimiser: EnclosedMinimiser) -> Region:
     known = enumerate(region.exact or (None,) * len(region.box), 1)
     return Region(region.box, tuple(x if x and _is_sure(x) else MinimiserForm(minimiser, k, x) for k, x in known))
+
+
+def _has_sure_point(region: Region) -> bool:
+    return bool(region.exact and all(map(_is_sure, region.exact)))
 
 
 def _is_sure(number: Exact | None) -> bool:

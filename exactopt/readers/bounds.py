@@ -261,7 +261,7 @@ def range_parts(side: Any, owner: str) -> tuple[Any, Any, bool, bool]:
     """The two ends of an interval, as they were given, and whether each is open."""
     if type(side) is not tuple:
         _refuse_lookalikes(side)
-    if _is_sequence(side):
+    if type(side) is tuple or _is_sequence(side):
         if len(side) != 2:
             raise InputError(f"the bounds of {owner} have {len(side)} items, not a lower and an upper end")
         return (side[0], side[1], False, False)
@@ -303,11 +303,13 @@ def _split_interval(text: str) -> tuple[str | None, str | None, bool, bool] | No
 
 
 def _read_end(end: Any, which: str, owner: str) -> Expr | None:
-    role = f"the {which} bound of {owner}"
-    if type(end) is int:
-        return const(end if end.bit_length() < 64 else read_number(end, role))
+    if type(end) is int and end.bit_length() < 64:
+        return const(end)
     if isinstance(end, str) and _PLAIN_DECIMAL.fullmatch(end):
         return const(-unsigned_numeral(end[1:]) if end[0] == "-" else unsigned_numeral(end))
+    role = f"the {which} bound of {owner}"
+    if type(end) is int or (type(end) is float and math.isfinite(end)):
+        return const(read_number(end, role))
     _refuse_lookalikes(end)
     infinity = _infinite_sign(end)
     if end is None or infinity == (-1 if which == "lower" else 1):

@@ -123,8 +123,10 @@ class OptimumData:
     @cached_property
     def points(self) -> tuple[Point, ...]:
         """Boxes that together hold every global optimiser (up to `period`)."""
-        witness = None if isinstance(self.count, int) else self._outcome.witness
-        return tuple(Point(region, None if region.exact else witness) for region in self._outcome.regions)
+        outcome = self._outcome
+        if isinstance(outcome.count, int):
+            return tuple(map(Point, outcome.regions))
+        return tuple(Point(region, None if region.exact else outcome.witness) for region in outcome.regions)
 
     @cached_property
     @boundary

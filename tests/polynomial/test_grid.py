@@ -48,6 +48,15 @@ def test_random_sums_are_mostly_decided_and_always_right(degree):
         check(-poly, Fraction(-2, 3), Fraction(9, 10))
 
 
+@pytest.mark.parametrize("degree", [9, 14, 21])
+def test_the_sieve_agrees_where_the_grid_would_have_decided(monkeypatch, degree):
+    """The tilts move the minimum to each end in turn, which the sieve must then not take for beaten."""
+    monkeypatch.setattr(engine, "lone_minimum", lambda *_: None)
+    for seed in range(3):
+        for tilt in (0, 10**7, -(10**7)):
+            check(chebyshev_sum(degree, seed) + tilt * X, *[(-1, 1), (0, 1), (Fraction(-2, 3), Fraction(1, 5))][seed])
+
+
 def two_wells(degree, a, b, tilt):
     """Least at a and at b, with the value 0, until it is tilted."""
     return ((X - a) * (X - b)) ** 2 * (2 + fmpq_poly(fmpz_poly.chebyshev_t(degree - 4))) + tilt * X

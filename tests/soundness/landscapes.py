@@ -77,6 +77,7 @@ CIRCLE = "(1 - t^2)/(1 + t^2), 2*t/(1 + t^2)"
 ALGEBRAIC = [
     L("polynomial tie", "(x^2 - 2)^2", R, "0", 2, "sqrt(2); -sqrt(2)", "sqrt(2)", "x^2"),
     L("polynomial near tie", "(x^2 - 1)^2 + 1e-40*(x - 1)^2", WIDE, "0", 1, "1", "-1; 1"),
+    L("polynomial lone minimum", "(3*x - 2)^2*(2 + x^9)", BOTH, "0", 1, "2/3"),
     L("polynomial open end", "x^3 + x", "(0, 2]", "0", 0),
     L("polynomial falls", "1e-30*x^3 + x^2", R, "-oo", 0),
     L("rational tail", "1/(1 + x^2)", R, "0", 0),

@@ -52,6 +52,8 @@ def locate(poly: Powers, budget: Budget) -> tuple[int, int, float] | None:
     degree, steps = poly.degree, half_circle(poly.degree)
     is_powers = degree <= _MAX_POWERS_DEGREE
     integers = (poly.raw.coeffs() if is_powers else poly.chebyshev_coefficients(budget))[1:]
+    if not any(integers[::2]):  # The minimisers of an even polynomial come in pairs, but for 0.
+        return None
     error = 0.0
     if (dropped := poly.height - _KEPT_BITS) > 0:
         integers, error = [c >> dropped for c in integers], float(degree)
