@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sympy import Rational, sqrt
 
 import exactopt as eo
-from exactopt.algebra.number_fields import points
+from exactopt.algebra.number_fields import guess, points
 from exactopt.model.budget import Budget
 from exactopt.multivariate.refinement import identification
 from exactopt.readers.problem import read_problem
@@ -134,3 +134,18 @@ def test_a_sum_of_square_roots_is_written_as_one(weights):
     f = " + ".join(f"{weight}/{name}" for weight, name in zip(weights, names, strict=True))
     result = eo.minimize(f, [(0, 1)] * len(names), constraints=" + ".join(names) + " == 1")
     assert result.exact == sympy.expand(sum(map(sqrt, weights)) ** 2)  # By Cauchy and Schwarz.
+
+
+@pytest.mark.parametrize("f", ["-cos(3x)*sin(pi*x)", "-cos(3x)*sin(2x - 1)"])
+def test_unrelated_waves_get_no_large_lattices(f, monkeypatch):
+    seen, relation = [], guess.integer_relation
+    monkeypatch.setattr(guess, "integer_relation", lambda *given: seen.append(given[1]) or relation(*given))
+    assert eo.minimize(f, (-1, 4)).exact is None
+    assert max(seen) == guess.LEVELS[guess.QUICK - 1].bits
+
+
+@pytest.mark.parametrize("f", ["sin(pi*x) + cos(9pi*x)/2 + sin(4pi*x)", "sin(x + pi/3) + cos(5x)"])
+def test_related_waves_get_them(f):
+    result = eo.minimize(f, (-1, 4))
+    assert result.exact.poly.degree() > 13
+    assert result.exact.poly.count_roots(Rational(result.lower), Rational(result.upper)) == 1

@@ -21,7 +21,7 @@ from exactopt.algebra.number_fields.tower import Element, Generator
 from exactopt.arithmetic.precision import precision
 from exactopt.model.evaluation.derivative import derivative
 from exactopt.model.evaluation.hessians import NotAnalytic, Number, jets
-from exactopt.model.expression import ONE, PI, ZERO, E, Expr, call, postorder, substitute, variables_of
+from exactopt.model.expression import ONE, PI, ZERO, E, Expr, call, postorder, substitute, var, variables_of
 from exactopt.model.functions import FUNCTIONS
 
 Approximation = Callable[[int], Mapping[str, Number]]
@@ -191,7 +191,7 @@ class _Coordinate:
             if place < QUICK:
                 everything = frozenset(field.generators)
                 yield guess_member(field, self.digits, level, everything) if everything > self.over else None
-            elif not self.is_promising or self.is_mixed:
+            elif not self.is_promising or self.is_mixed or not self._are_waves_related():
                 return
             if self.is_mixed or not self.waves or not place:
                 yield guess(field, self.digits, level, self.over)
@@ -199,12 +199,25 @@ class _Coordinate:
                 with suppress(Undecided):
                     yield attempt(level)
 
-    def _rate(self, arguments: list[Expr]) -> Element:
-        """The least constant slope of the arguments, or else 1."""
+    def _are_waves_related(self) -> bool:
+        """Whether the waves may be algebraic in one cosine, as sin(3x) and sin(pi x) are not.
+
+        Nor is sin(x + 1): a rational phase other than 0 has a transcendental cosine, which the lattices lack.
+        """
+        rates = self._rates(self.waves)
+        phases = (substitute(wave, {var(self.name): ZERO}) for wave in self.waves)
+        is_shifted = any(phase.op == "const" and phase is not ZERO for phase in phases)
+        return not is_shifted and all((rate / rates[0]).rational is not None for rate in rates[1:])
+
+    def _rates(self, arguments: list[Expr]) -> list[Element]:
+        """The sizes of those slopes of the arguments that are constant and not 0."""
         slopes = [derivative(argument, self.name) for argument in arguments]
         rates = [self.point.value(slope) for slope in slopes if slope and slope.is_constant and slope is not ZERO]
-        rates = [rate * rate.sign() for rate in rates if not rate.is_zero]
-        return min(rates, key=lambda rate: float(rate.ball(53)), default=self.point.value(ONE))
+        return [rate * rate.sign() for rate in rates if not rate.is_zero]
+
+    def _rate(self, arguments: list[Expr]) -> Element:
+        """The least of `_rates`, or else 1."""
+        return min(self._rates(arguments), key=lambda rate: float(rate.ball(53)), default=self.point.value(ONE))
 
     def _image(self, function: Callable[[arb], arb], rate: Element, bits: int) -> arb:
         x, scale = self.digits(bits + 32), rate.ball(bits + 32)
