@@ -1,6 +1,7 @@
 """Affine forms hold the true values, and no hints let `squares` bound a fit above its value at a point."""
 
 import random
+from functools import partial
 from math import inf
 
 import mpmath
@@ -10,6 +11,7 @@ import pytest
 from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
 from exactopt.checker.certificate import Statement
+from exactopt.checker.errors import METER
 from exactopt.checker.evaluation.tape import Forms, Tape
 from exactopt.checker.rules.tree import Squares
 from tests.checker.test_false_claims import EDGES, HINTS
@@ -84,3 +86,25 @@ def test_no_hints_lift_the_bound_above_a_value(model):
                 at[names[i]] = rng.uniform(*fit.bounds[names[i]])
                 box[i], truth = side_around(rng, at[names[i]]), fit.squares(at) or inf
     assert sharp > 5
+
+
+def ticks_of(work):
+    ticks = []
+    token = METER.set(ticks.append)
+    try:
+        work()
+    finally:
+        METER.reset(token)
+    return len(ticks)
+
+
+def test_many_linear_names_do_not_outlast_the_limits():
+    """Each name is a column, for each row and for each vertex, though it adds no node."""
+    names = [f"x{i}" for i in range(8)]
+    box = dict.fromkeys(range(9), (0.0, 1.0))
+    with rounding(64):
+        task = task_of(" + ".join(f"(c - {i})^2" for i in range(30)), "c")
+        assert ticks_of(partial(Tape, task.graph, [({}, "<=")] * 1000)) >= 2000
+        assert ticks_of(partial(Squares(task, ["c"] * 30, False).bound, box, 1, [1] * 30, [doubles.ONE] * 30)) >= 900
+        table = Squares(task_of(f"(c + {' + '.join(names)})^2", ["c", *names]), ["c"], False)
+        assert ticks_of(partial(table.bound, box, 1, [1], [doubles.ONE])) >= 2 * 2**8

@@ -34,9 +34,9 @@ class Tape:
     """
 
     def __init__(self, graph: Graph, outputs: list[tuple[Form, str]]) -> None:
-        roots, found = [graph.node(form) for form, _ in outputs], {}
+        roots, found = [graph.node(metered(form)) for form, _ in outputs], {}
         self.conditions = [(ZERO if sign == "==" else (-inf, 0.0), graph.variables_of(form)) for form, sign in outputs]
-        needed, reached, inner = graph.needed(form for form, _ in outputs), set(roots), set[int]()
+        needed, reached, inner = graph.needed(metered(form) for form, _ in outputs), set(roots), set[int]()
         for k in (k for k in reversed(graph.order(roots)) if k in inner or k in reached):
             op, args, p = graph.nodes[k]
             if not graph.uses[k]:

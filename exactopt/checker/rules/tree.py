@@ -190,11 +190,11 @@ class Squares:
         rows, forms = [*accumulate(map(int, gaps))], Forms(self.tape, [box[i] for i in self.tape.variables])
         c, rest, sums = [ONE, *(box[i] for i in self.linear)], forms[self.tape.outputs[-1]][0], []
         for j, known in enumerate(self.columns(j, worth, *map(box.get, uses)) for j, uses in enumerate(self.uses)):
-            column = [known.get(i) or known.setdefault(i, self._entry(forms, i, j, worth)) for i in rows]
+            column = [known.get(i) or known.setdefault(i, metered(self._entry(forms, i, j, worth))) for i in rows]
             sums.append(affine([*zip(t, column, strict=True)], ZERO, iv.REALS))
         # For each c, the lower bound on t.R is linear in the other variables, and so least at a vertex of their box.
         vertices = [[add(offset, (-model.error, model.error)) for _, offset, model in sums]]
         for slopes in ([(model.linear.get(i, 0.0),) * 2 for _, _, model in sums] for i in range(forms.count)):
-            vertices = [[*map(move, vertex, slopes)] for vertex in vertices for move in (add, sub)]
+            vertices = [[*map(move, vertex, slopes)] for vertex in map(metered, vertices) for move in (add, sub)]
         least = max(min(reduce(add, map(mul, c, vertex))[0] for vertex in map(metered, vertices)), 0.0)
         return add(mul(power((least, inf), 2), power(reduce(add, map(mul, t, t)), -1)), rest)[0]
