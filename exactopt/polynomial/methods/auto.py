@@ -32,6 +32,8 @@ _MAX_CHEAP_BITS = 2e5
 _MAX_CONVERSION_BITS = 3e6
 """Above this size of the Chebyshev series, isolation in ball arithmetic is tried first."""
 UNIT_ENDS = (-ONE, ONE)
+_MAX_UNTIED_RUNS = 4
+"""If more survive they are likely to tie, which is shown without the bits that their values would need."""
 _MAX_ZOOMS = 3
 """How often a part where floats can't tell is expanded again, before its roots are isolated exactly."""
 
@@ -129,7 +131,7 @@ class _CriticalPointSearch:
             can_zoom = not run.is_convex and zooms and isinstance(top, Powers) and 0 < 4 * (b - a) < hi - lo
             if not can_zoom or self.has_few_roots():
                 guess = None if run.guess is None else (arb(math.cos(run.guess)) * half + middle).mid()
-                found += self._in_run(run, a, b, guess)
+                found += self._in_run(run, a, b, guess, len(runs) > _MAX_UNTIED_RUNS)
             else:
                 # Expanding exactly on a shorter interval gives the floats a finer scale.
                 a, b = _rounded_out(a, b, lo, hi)
@@ -151,7 +153,7 @@ class _CriticalPointSearch:
             a = lo if run.first == cells[0] else max(lo, _edge(_half_tangent, run.first - 1, points))
             b = hi if run.last == cells[-1] else min(hi, _edge(_half_tangent, run.last, points))
             guess = None if run.guess is None else arb(math.tan(run.guess / 2))
-            found += self._in_run(run, a, b, guess)
+            found += self._in_run(run, a, b, guess, len(runs) > _MAX_UNTIED_RUNS)
         return found
 
     def _sift(
@@ -162,7 +164,7 @@ class _CriticalPointSearch:
         self.derivation.bound_part(lower * scale if is_all else None, None if upper is None else upper * scale)
         return runs
 
-    def _in_run(self, run: Run, lo: fmpq, hi: fmpq, guess: arb | None) -> list[Root]:
+    def _in_run(self, run: Run, lo: fmpq, hi: fmpq, guess: arb | None, is_tied: bool) -> list[Root]:
         """The critical points in a run of surviving cells, which covers [lo, hi]."""
         self.budget.check()
         if lo >= hi:
@@ -171,7 +173,7 @@ class _CriticalPointSearch:
             return self.by_isolation(lo, hi)
         # The only critical point is a simple root of the slope, since g'' > 0.
         if guess is not None:
-            bits = critical_bits(FIRST_BITS, self.function.top.guard)
+            bits = FIRST_BITS if is_tied else critical_bits(FIRST_BITS, self.function.top.guard)
             with priced_precision(self.slope, bits + 8, self.budget):
                 if (root := Root.near(self.slope, guess, lo, hi, bits)) is not None:
                     return [root]
