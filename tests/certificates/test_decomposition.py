@@ -138,6 +138,12 @@ def test_the_steps_prove_the_minimum_and_no_more(name):
     assert by_parts(stated, least + slack, result.x) is None
 
 
+def test_relative_errors_are_fitted_by_their_parabolas(monkeypatch):
+    monkeypatch.setattr(trees, "_FIRST_BOXES", 1)
+    steps = eo.minimize(fit("((U - Y)/U)^2"), [(0, 3)] * 2).certificate(time_limit=None)["proof"]["steps"]
+    assert steps[-1]["linear"] == ["x0"]
+
+
 def test_a_local_minimum_is_not_taken_for_the_global_one():
     stated, result = solved("star")
     local = eo.minimize(stated["objective"], stated["bounds"] | {"x1": (1, 2)})

@@ -24,6 +24,7 @@ from exactopt.certificates.decomposition.losses import Loss, as_squares
 from exactopt.certificates.decomposition.messages import bags_of
 from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, narrowed, with_own_graph
 from exactopt.certificates.decomposition.poles import joined, pairs_of_poles
+from exactopt.certificates.search.fits import by_fit
 from exactopt.certificates.search.points import Point
 from exactopt.certificates.search.tactics import Stuck
 from exactopt.certificates.search.trees import OutOfBoxes
@@ -130,7 +131,8 @@ def _by_squares(rows: list[Loss], stage: Stage, points: list[Array], room: float
     if not (squares := as_squares(stage, rows, points[0], room)):
         return None
     stage = substituted(squares, definitions(squares.task))
-    return stage.steps + by_recording(stage.task, [], points[0], room / 2, _RESTATED_BOXES)
+    steps = by_fit(stage.task, False) or by_recording(stage.task, [], points[0], room / 2, _RESTATED_BOXES)
+    return stage.steps + steps
 
 
 def _by_convexity(stage: Stage, points: list[Array], room: float) -> list[Step]:

@@ -4,6 +4,7 @@ level sets of u, which boxes would have to follow."""
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from gmpy2 import mpq
@@ -25,6 +26,13 @@ def composition(task: Task) -> tuple[str, Form] | None:
     """A function of x and an expression for x, if the task's form is a function of one expression."""
     inners = islice(_candidates(task.graph, task.form), _MAX_CANDIDATES)
     return next(((outer, inner) for inner in inners if (outer := _outer_text(task.graph, task.form, inner))), None)
+
+
+def has_losses(task: Task) -> bool:
+    """Whether the form's last term is the square of a nonlinear function of one expression, as a relative error is."""
+    op, args, _ = task.graph.nodes[last := max(task.form)]
+    found = composition(replace(task, form={last: ONE})) if op == "power" else None
+    return found is not None and any(task.graph.uses[k] and k not in found[1] for k in task.graph.form(args[0]))
 
 
 def lemma_at(task: Task, claim: str, inner: Form) -> Step:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
+from exactopt.certificates.search.compositions import has_losses
 from exactopt.certificates.search.points import exact, is_finite
 from exactopt.certificates.search.tactics import Stuck, TooLong, allowance, eased, is_counterexample
 from exactopt.checker.certificate import MAX_BYTES
@@ -108,12 +109,13 @@ def by_tree(
     if not found:
         from exactopt.certificates.search.fits import by_fit
 
-        if steps := by_fit(eased(task, slacks[-1]), doubts):
+        weakest, is_plain = eased(task, slacks[-1]), not has_losses(task)  # Parabolas below losses are easier to fit.
+        if steps := by_fit(weakest, doubts) if is_plain else None:
             return steps, slacks[-1]
         # In many variables one expansion about the minimiser outlasts the trial, but settles a convex problem.
         if found := attempt(slacks[0], None, 1, _OPEN_WORK):
             return found[0], slacks[0]
-        if steps := by_parts(eased(task, slacks[-1])):
+        if steps := by_parts(weakest) or (None if is_plain else by_fit(weakest, doubts)):
             return steps, slacks[-1]
         found = attempt(slacks[-1], _FINE, max_boxes, _OPEN_WORK)
     work = _SHARPENING_WORK + _WORK_PER_BOX * found[1] if found else _OPEN_WORK
