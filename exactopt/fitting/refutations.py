@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactopt.fitting.residuals import WORTH, Array, Relaxation, Residuals
+from exactopt.fitting.search import is_narrow
 from exactopt.kernel.fitting import affine, multipliers, relaxation
 
 _FEWEST_ROWS, _MORE_ROWS, _WORTH_TRYING = 6, 1.6, 0.7
@@ -18,6 +19,8 @@ _UNITS = 8
 """So many units are tried, each half of the last."""
 _DOUBT = 1e-6
 """The share by which another arithmetic's remainders may be larger."""
+_TRIM = 10
+"""An end of a linear parameter's side is split off if it is so many times as long as the part that may hold a fit."""
 
 
 class Refutation(NamedTuple):
@@ -39,6 +42,12 @@ class Refuter:
         self.residuals, self.level = residuals, level
         self.is_undefined = False
         """Whether the residuals are defined nowhere in the last box."""
+        masks = residuals.program.masks[: len(residuals.basis)].tolist()
+        self._coupled = [
+            residuals.nonlinear + j
+            for j, mask in enumerate(masks[1:])
+            if any(mask & other for i, other in enumerate(masks) if i != j + 1)
+        ]
         self._subset = cache(
             lambda whole, size: Relaxation(whole.basis[..., :size].copy(), whole.masks, residuals.nonlinear)
         )
@@ -54,6 +63,22 @@ class Refuter:
                 return Refutation(is_cleared, 0.0, *self._by_ranges(relaxed.basis))
             if (t := self._multipliers(relaxed)) is not None:
                 return Refutation(is_cleared, WORTH, *self._thinned(relaxed, t))
+        return None
+
+    def place_to_trim(self, box: Array) -> tuple[int, float] | None:
+        """A linear parameter and a place at which to split off a long end of its side, where there is no fit.
+
+        Where basis functions share a nonlinear parameter, their slopes along it cancel only at the best coefficients.
+        So a cut loses the product of the two widths, and with a wide coefficient the boxes crowd about the best fit.
+        """
+        if not self._coupled:
+            return None
+        lower, _, (lo, hi), _ = self.residuals.prune(box, self.level)
+        for q in self._coupled if lower <= self.level else ():
+            width = hi[q] - lo[q]
+            for end, at in ((lo[q] - box[0, q], lo[q] - width), (box[1, q] - hi[q], hi[q] + width)):
+                if end > _TRIM * width and not is_narrow(lo[q], hi[q]):
+                    return q, float(at)
         return None
 
     def _by_ranges(self, basis: Array) -> tuple[Array, Array]:

@@ -44,8 +44,8 @@ def test_two_decays_are_certified_and_no_more(objective, monkeypatch):
         check(forged)
 
 
-def task_at(fit, share):
-    level = Fraction(eo.minimize(fit.text, fit.bounds, digits=3).fun * share)
+def task_at(fit, share, digits=3):
+    level = Fraction(eo.minimize(fit.text, fit.bounds, digits=digits).fun * share)
     bounds = {name: list(map(str, side)) for name, side in fit.bounds.items()}
     task = Statement({"objective": fit.text, "sense": "min", "bounds": bounds}).task(mpq(level))
     return RULES["resolve"](task, task.root, {"calls": "select"})[0][0]
@@ -57,6 +57,15 @@ def test_the_checker_follows_the_kernels(model, monkeypatch):
     monkeypatch.setattr(fits, "_SAMPLE", 10**9)
     with rounding(100):
         task = task_at(sample(model, 1, noise=0.1), 0.9)
+        (step,) = fits.by_fit(task, doubts=False)
+        assert RULES["tree"](task, task.root, step) == []
+
+
+@pytest.mark.parametrize("model", ["a*sin(b*X) + c*cos(b*X)", "(a + b*X)/(1 + c*X + d*X**2)"])
+def test_boxes_do_not_crowd_where_basis_functions_share_a_parameter(model, monkeypatch):
+    monkeypatch.setattr(fits, "MAX_BYTES", 200_000)
+    with rounding(100):
+        task = task_at(sample(model, 0, noise=0.1), 1 - 1e-9, digits=11)
         (step,) = fits.by_fit(task, doubts=False)
         assert RULES["tree"](task, task.root, step) == []
 

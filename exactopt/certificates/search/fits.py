@@ -141,7 +141,7 @@ class _FitRecorder:
         if not (sides := [q for q in range(len(blame)) if not is_narrow(lo[q], hi[q])]):
             raise _NoFit
         q = max(sides, key=blame.__getitem__)
-        return q, between(lo[q], hi[q], 0.5)
+        return self._refuter.place_to_trim(box) or (q, between(lo[q], hi[q], 0.5))
 
     def _text(self, found: Refutation) -> str:
         order = np.argsort(rows := self._numbers[found.rows])
