@@ -21,6 +21,8 @@ _DOUBT = 1e-6
 """The share by which another arithmetic's remainders may be larger."""
 _TRIM = 10
 """An end of a linear parameter's side is split off if it is so many times as long as the part that may hold a fit."""
+_OVERSIZE, _BEYOND = 2, 0.02
+"""So is an end that is so many times as large as any value that is kept, at that part of their width beyond them."""
 
 
 class Refutation(NamedTuple):
@@ -70,14 +72,20 @@ class Refuter:
 
         Where basis functions share a nonlinear parameter, their slopes along it cancel only at the best coefficients.
         So a cut loses the product of the two widths, and with a wide coefficient the boxes crowd about the best fit.
+        And any basis function's remainder counts with the greatest size of its coefficient.
         """
-        if not self._coupled:
+        if not (linear := range(self.residuals.nonlinear, box.shape[1])):
             return None
         lower, _, (lo, hi), _ = self.residuals.prune(box, self.level)
         for q in self._coupled if lower <= self.level else ():
             width = hi[q] - lo[q]
             for end, at in ((lo[q] - box[0, q], lo[q] - width), (box[1, q] - hi[q], hi[q] + width)):
                 if end > _TRIM * width and not is_narrow(lo[q], hi[q]):
+                    return q, float(at)
+        for q in linear if lower <= self.level else ():
+            kept = lo[q] - _BEYOND * (hi[q] - lo[q]), hi[q] + _BEYOND * (hi[q] - lo[q])
+            for end, at in zip(box[:, q], kept, strict=True):
+                if abs(end) > _OVERSIZE * max(map(abs, kept)) and box[0, q] < at < box[1, q]:
                     return q, float(at)
         return None
 
