@@ -97,6 +97,14 @@ PROBLEMS = {
         ["x1 == sin(3*x0)", "2*x2 + x0/(3 + x0) == 0", "x3 == cos(5*x0)"],
         "algebra",
     ),
+    "a design with two scalings": (
+        "(x0 + 2*x1)*(3*x2 + x3)/x4",
+        5,
+        (0, 50),
+        ["x0*x2 >= 2*x4", "x1*x3 >= 3*x4", "x2 + x3 <= 70"],
+        "slice",
+    ),
+    "a redundant parameter": (each("(x0*exp(x1*K + x2) - K^2)^2", 3), 3, ("1/9", 2), [], "slice"),
     "logarithms": (
         "x0*log(x0/(x0 + 2*x1)) + x1*log(x1/(3*x0 + x1)) - (x0 - x1)^2",
         2,

@@ -24,6 +24,7 @@ from exactopt.certificates.decomposition.losses import Loss, as_squares
 from exactopt.certificates.decomposition.messages import bags_of
 from exactopt.certificates.decomposition.parts import Stage, by_recording, leaves, narrowed, with_own_graph
 from exactopt.certificates.decomposition.poles import joined, pairs_of_poles
+from exactopt.certificates.decomposition.slices import by_slices
 from exactopt.certificates.search.fits import by_fit
 from exactopt.certificates.search.points import Point
 from exactopt.certificates.search.tactics import Stuck
@@ -68,7 +69,7 @@ def _prove(task: Task, constraints: list[int], points: list[Array], objective: E
     constraints = list(range(len(narrow.task.constraints)))
     used = sorted(task.graph.variables_of(set(task.form).union(*(form for form, _ in narrow.task.constraints))))
     if not np.isfinite(ends(narrow.task)[:, used]).all():
-        return None
+        return _tried(by_slices, narrow, points, room)
     point, multipliers = stationary(narrow.task, constraints, points[0])
     if not (room := float(function(task.graph, task.form)(point))) > 0:
         return None
@@ -76,7 +77,7 @@ def _prove(task: Task, constraints: list[int], points: list[Array], objective: E
     dual = narrow.then(step) if constraints else narrow
     has_logarithms = bool(products(narrow.task))
     points = [point, *points[1:]]
-    if steps := _tried(_by_convexity, dual, points, room):
+    if steps := _tried(_by_convexity, dual, points, room) or _tried(by_slices, narrow, points, room):
         return steps
     rows = _rows(narrow.task, objective, multipliers)
     ways: list[tuple[_Way, Stage]] = [(partial(_by_squares, rows), narrow)] * bool(rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from exactopt.checker.errors import tick
 from exactopt.checker.graph import Form, Graph
 from exactopt.model import expression as e
 from exactopt.model.evaluation.floats import FloatFunction
+from exactopt.model.problem import Constraint, Problem, Range, Variable
 
 Array = Any
 _NEWTON_STEPS, _MAX_NEWTON_VARIABLES = 6, 400
@@ -63,6 +65,15 @@ def function(graph: Graph, form: Form, variables: Sequence[int] | None = None) -
 def ends(task: Task) -> Array:
     """The lower ends of the task's box, and the upper ends."""
     return np.array([(float(low(lo)), float(high(hi))) for lo, hi in task.root]).T
+
+
+def problem_of(task: Task) -> Problem:
+    """The task as the engines' problem, on its box in doubles."""
+    sides = ([e.const(Fraction(end)) if np.isfinite(end) else None for end in side] for side in ends(task).T.tolist())
+    variables = [Variable(name, Range(lo, hi)) for name, (lo, hi) in zip(task.graph.variables, sides, strict=True)]
+    constraints = (Constraint(expression(task.graph, c), "==" if r == "==" else "<=") for c, r in task.constraints)
+    line = Problem.univariate(expression(task.graph, task.form), variables[0])
+    return line.with_variables(variables).with_constraints(constraints)
 
 
 def hessian(gradient: Callable[[Array], Array], x: Array, box: Array, free: Array) -> Array:
