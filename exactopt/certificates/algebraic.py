@@ -10,7 +10,7 @@ from exactopt.certificates.document import problem_text
 from exactopt.certificates.inequalities import Inequality, proved_by
 from exactopt.certificates.search.tactics import is_counterexample
 from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, is_positive, rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.errors import CertificateError, OutOfTime, until
 from exactopt.checker.evaluation.taylor import Taylor
 from exactopt.model.budget import MILLISECOND, SECOND, Budget, Stopped

@@ -37,10 +37,11 @@ from exactopt.certificates.witnesses.polish import polished
 from exactopt.certificates.witnesses.sequences import near_ends, to_algebraic_poles, to_simple_singularities
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import INF, ZERO, rounding
-from exactopt.checker.certificate import FORMAT, MAX_PRECISION, VERSION, Statement
-from exactopt.checker.claims import Step, Task, number
+from exactopt.checker.certificate import FORMAT, MAX_PRECISION, VERSION
+from exactopt.checker.claims import Statement, Step, Task, number
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.evaluation.taylor import Box, is_point, middle
+from exactopt.checker.witness import ceiling
 from exactopt.model.expression import Expr
 from exactopt.model.outcome import Outcome, Status
 from exactopt.model.printing import to_text
@@ -217,7 +218,7 @@ class Prover:
                 continue
             seen.add(key)
             try:
-                excess = statement.ceiling(statement.above(offset), witness)
+                excess = ceiling(statement, statement.above(offset), witness)
             except CertificateError:
                 continue
             if excess < INF and (excess == -INF or abs(excess) < 2**9999):

@@ -12,17 +12,14 @@ from typing import Any
 from gmpy2 import mpq
 
 from .arithmetic import special
-from .arithmetic.intervals import INF, ONE, hull, rounding
-from .claims import MAX_ORDER, Constraint, Task, index, number, whole
+from .arithmetic.intervals import INF, hull, rounding
+from .claims import INFINITE, MAX_ORDER, Statement, number, require_fields, whole
 from .errors import MAX_MEMORY, CertificateError, OutOfMemory, OutOfTime, require, tick, until
-from .graph import Form, Graph, combine
 from .rules import POINTWISE, RULES, SINCE
 from .witness import ceiling
 
 FORMAT, VERSION = "exactopt-certificate", 2
 MAX_BYTES, MAX_ITEMS, MAX_PRECISION = 64 * 2**20, 4_000_000, 2**20
-_WHOLE = re.compile(r"(?:[-+() 0-9n]|\*(?!\*)|\^[0-9])+")  # Such a formula is an integer for every integer n.
-_INFINITE = {"-oo": -INF, "oo": INF}
 
 
 @dataclass(frozen=True)
@@ -51,61 +48,12 @@ class Theorem:
             claim += ": there is no such point" if lower == empty else ": f is unbounded"
         lines.append(f"Then {claim}" + (f", and f {bound} at every such point." if self.strict else "."))
         if "/" in lower + upper or max(len(lower), len(upper)) > 20:
-            lines.append(f"In decimals, {_decimal(self.lower, 'D')} <= {name} f <= {_decimal(self.upper, 'U')}.")
+            with rounding(128):  # Twenty digits, rounded outward.
+                ends = f"{hull(self.lower).lo:.20Dg} {hull(self.upper).hi:.20Ug}".replace("inf", "oo").split()
+            lines.append(f"In decimals, {ends[0]} <= {name} f <= {ends[1]}.")
         if self.uses_arb:
             lines.append("Special functions were enclosed with Arb (python-flint), which the engines use too.")
         return "\n".join(re.sub(r"(?<=\S)\s+", " ", line) for line in lines)
-
-
-def _decimal(end: Fraction | float, direction: str) -> str:
-    """Twenty digits, rounded down for "D" and up for "U"."""
-    with rounding(128):
-        value = hull(end)
-        return format(value.lo if direction == "D" else value.hi, f".20{direction}g").replace("inf", "oo")
-
-
-class Statement:
-    """The `problem` of a certificate, as a minimisation. Make and use it inside `rounding`."""
-
-    def __init__(self, problem: dict[str, Any]) -> None:
-        _require_fields(problem, "problem", {"objective", "sense", "bounds"}, {"constraints", "integers"})
-        require(problem["sense"] in ("min", "max"), f"the sense {problem['sense']!r:.20} is neither 'min' nor 'max'")
-        names, constraints = sorted(problem["bounds"]), problem.get("constraints", [])
-        require(len(names) <= 10_000 and isinstance(constraints, list), "too many variables, or no list of constraints")
-        for name in names:
-            require(name.isidentifier() and name not in ("pi", "oo", "undefined"), f"{name[:30]!r} is no variable")
-            lo, hi = side = problem["bounds"][name]
-            require(isinstance(side, list | tuple) and lo != "oo" and hi != "-oo", f"the bounds of {name} are wrong")
-        sides = [problem["bounds"][name] for name in names]
-        self.graph = graph = Graph(names)
-        self.integers = problem.get("integers", [])
-        require(type(self.integers) is list and set(self.integers) <= set(names), "integers is no list of variables")
-        self.objective = combine((1 if problem["sense"] == "min" else -1, graph.parse(problem["objective"])))
-        self.constraints = [self._constraint(text) for text in constraints]
-        self.ends = [[None if end in _INFINITE else graph.parse(end, {}) for end in side] for side in sides]
-        values = {end: _INFINITE.get(end) or number(graph, end) for side in sides for end in side}
-        self.box = tuple((values[lo], values[hi]) for lo, hi in sides)
-
-    def _constraint(self, text: str) -> Constraint:
-        parts = re.split("(<=|>=|==|<|>)", text, maxsplit=2)
-        require(len(parts) == 3, "a constraint must have one of <=, <, ==, > and >=")
-        sign = -1 if ">" in parts[1] else 1
-        form = combine((sign, self.graph.parse(parts[0])), (-sign, self.graph.parse(parts[2])))
-        return form, parts[1].replace(">", "<")
-
-    def above(self, level: Any) -> Form:
-        """The objective less a level. No value is >= oo, just as -1 is not >= 0."""
-        return combine((int(level != INF), self.objective), (-1, {0: ONE if level == INF else level}))
-
-    def task(self, lower: Any, strict: bool = False) -> Task:
-        """The task of showing that the objective is at least `lower`, or above it if `strict`."""
-        integers = frozenset(index(self.graph, name) for name in self.integers)
-        return Task(self.graph, self.above(lower), strict, tuple(self.constraints), self.box, integers)
-
-    def ceiling(self, form: Form, witness: dict[str, Any]) -> Any:
-        """An upper bound of the form's infimum, from a witness."""
-        require(all(_WHOLE.fullmatch(str(witness["point"][x])) for x in self.integers), "the witness is not whole")
-        return ceiling(self.graph, form, self.constraints, self.ends, witness)
 
 
 def check(certificate: dict[str, Any] | str | os.PathLike[str], *, time_limit: float | None = 600) -> Theorem:
@@ -148,20 +96,14 @@ def _load(path: str | os.PathLike[str]) -> Any:
         raise CertificateError(f"the file is not JSON, or is cut short: {error}") from None
 
 
-def _require_fields(item: Any, what: str, needed: set[str], optional: set[str]) -> None:
-    require(isinstance(item, dict), f"the {what} is not a JSON object")
-    require(needed <= set(item), f"the {what} lacks {', '.join(sorted(needed - set(item)))}")
-    require(set(item) <= needed | optional, f"the {what} has unknown fields: {set(item) - needed - optional!s:.80}")
-
-
 def _check(document: Any) -> Theorem:
     require(isinstance(document, dict) and document.get("format") == FORMAT, "this is not an exactopt certificate")
     version = document.get("version")
     require(version in (1, VERSION) and version is not True, f"version {version!r:.20} is unknown; 1 and 2 are known")
-    _require_fields(document, "certificate", {"format", "version", "problem", "lower", "upper", "proof"}, {"strict"})
+    require_fields(document, "certificate", {"format", "version", "problem", "lower", "upper", "proof"}, {"strict"})
     problem, proof, strict = document["problem"], document["proof"], document.get("strict", False)
     require(version > 1 or "integers" not in problem, "version 1 has no integer variables")
-    _require_fields(proof, "proof", {"precision", "steps"}, {"witness"})
+    require_fields(proof, "proof", {"precision", "steps"}, {"witness"})
     bits, steps = whole(proof["precision"], 32, MAX_PRECISION), proof["steps"]
     require(type(strict) is bool and isinstance(steps, list), "strict is not a truth value, or steps not a list")
     with rounding(bits):
@@ -169,13 +111,13 @@ def _check(document: Any) -> Theorem:
         # A rough count of the operations on words, so that a hopeless file is refused at once.
         work = sum(whole(step.get("order", 0), 0, MAX_ORDER) ** 2 + 1 for step in steps) * len(statement.graph.nodes)
         require(work * (1 + (bits / 1000) ** 1.5) <= 10**10, "the proof is too expensive to check")
-        ends = [_INFINITE.get(document[key]) or number(statement.graph, document[key]) for key in ("lower", "upper")]
+        ends = [INFINITE.get(document[key]) or number(statement.graph, document[key]) for key in ("lower", "upper")]
         require(all(type(end) is mpq or end in (-INF, INF) for end in ends), "lower and upper must be rational")
         lower, upper = ends if problem["sense"] == "min" else (-ends[1], -ends[0])
         if upper != INF:
             require("witness" in proof, "the witness is missing")
             form, most = (statement.objective, -INF) if upper == -INF else (statement.above(upper), 0)
-            require(statement.ceiling(form, proof["witness"]) <= most, "the witness does not reach the stated bound")
+            require(ceiling(statement, form, proof["witness"]) <= most, "the witness does not reach the stated bound")
         _follow([] if lower == -INF else [(statement.task(lower, strict), statement.box)], steps, version)
         bounds = tuple((name, *side) for name, side in problem["bounds"].items())
         tick(sum(end.numerator.bit_length() * end.denominator.bit_length() for end in ends if type(end) is mpq) / 4e11)

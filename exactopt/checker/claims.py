@@ -11,12 +11,12 @@ from .arithmetic.intervals import INF, ONE, ZERO, Number, hull, is_positive, low
 from .arithmetic.polynomials import Poly, product
 from .errors import require
 from .evaluation.taylor import Box, Taylor
-from .graph import Form, Graph
+from .graph import Form, Graph, combine
 
 Step = dict[str, Any]
 Constraint = tuple[Form, str]
 """`form <= 0`, `form < 0` or `form == 0`."""
-MAX_ORDER = 100
+MAX_ORDER, INFINITE = 100, {"-oo": -INF, "oo": INF}
 _TOTAL = ("one", "pi", "variable", "sum", "mul", "exp", "sin", "cos", "atan", "abs", "min")
 _RATIONAL = re.compile(r"-?[0-9]{1,999999}(/0*[1-9][0-9]{0,999999})?")
 
@@ -44,6 +44,52 @@ class Task:
 
 Claims = list[tuple[Task, Box]]
 """Each is a task, and the part of its root that is meant."""
+
+
+class Statement:
+    """The `problem` of a certificate, as a minimisation. Make and use it inside `rounding`."""
+
+    def __init__(self, problem: dict[str, Any]) -> None:
+        require_fields(problem, "problem", {"objective", "sense", "bounds"}, {"constraints", "integers"})
+        require(problem["sense"] in ("min", "max"), f"the sense {problem['sense']!r:.20} is neither 'min' nor 'max'")
+        names, constraints = sorted(problem["bounds"]), problem.get("constraints", [])
+        require(len(names) <= 10_000 and isinstance(constraints, list), "too many variables, or no list of constraints")
+        for name in names:
+            require(name.isidentifier() and name not in ("pi", "oo", "undefined"), f"{name[:30]!r} is no variable")
+            lo, hi = side = problem["bounds"][name]
+            require(isinstance(side, list | tuple) and lo != "oo" and hi != "-oo", f"the bounds of {name} are wrong")
+        sides = [problem["bounds"][name] for name in names]
+        self.graph = graph = Graph(names)
+        self.integers = problem.get("integers", [])
+        require(type(self.integers) is list and set(self.integers) <= set(names), "integers is no list of variables")
+        self.objective = combine((1 if problem["sense"] == "min" else -1, graph.parse(problem["objective"])))
+        self.constraints = [self._constraint(text) for text in constraints]
+        self.ends = [[None if end in INFINITE else graph.parse(end, {}) for end in side] for side in sides]
+        values = {end: INFINITE.get(end) or number(graph, end) for side in sides for end in side}
+        self.box = tuple((values[lo], values[hi]) for lo, hi in sides)
+
+    def _constraint(self, text: str) -> Constraint:
+        parts = re.split("(<=|>=|==|<|>)", text, maxsplit=2)
+        require(len(parts) == 3, "a constraint must have one of <=, <, ==, > and >=")
+        sign = -1 if ">" in parts[1] else 1
+        form = combine((sign, self.graph.parse(parts[0])), (-sign, self.graph.parse(parts[2])))
+        return form, parts[1].replace(">", "<")
+
+    def above(self, level: Any) -> Form:
+        """The objective less a level. No value is >= oo, just as -1 is not >= 0."""
+        return combine((int(level != INF), self.objective), (-1, {0: ONE if level == INF else level}))
+
+    def task(self, lower: Any, strict: bool = False) -> Task:
+        """The task of showing that the objective is at least `lower`, or above it if `strict`."""
+        integers = frozenset(index(self.graph, name) for name in self.integers)
+        return Task(self.graph, self.above(lower), strict, tuple(self.constraints), self.box, integers)
+
+
+def require_fields(item: Any, what: str, needed: set[str], optional: set[str]) -> None:
+    """The item must be a JSON object with the needed fields, and no others but the optional ones."""
+    require(isinstance(item, dict), f"the {what} is not a JSON object")
+    require(needed <= set(item), f"the {what} lacks {', '.join(sorted(needed - set(item)))}")
+    require(set(item) <= needed | optional, f"the {what} has unknown fields: {set(item) - needed - optional!s:.80}")
 
 
 def rational(text: str) -> mpq:

@@ -25,24 +25,14 @@ _ARITY = dict.fromkeys("exp log sin cos asin atan asinh acosh erf erfc abs floor
 _ARITY |= {"min": 2, "chebyshevt": 2, "select": 4} | {name: 1 + rule.has_order for name, rule in special.RULES.items()}
 
 # Each has the value and the domain of the function that it defines.
-_DEFINITIONS = {
-    ("sqrt", 1): "u^(1/2)",
-    ("cbrt", 1): "select(u, -(-u)^(1/3), 0, u^(1/3))",
-    ("expm1", 1): "exp(u) - 1",
-    ("log1p", 1): "log(1 + u)",
-    ("tan", 1): "sin(u)/cos(u)",
-    ("acos", 1): "pi/2 - asin(u)",
-    ("sinh", 1): "(exp(u) - exp(-u))/2",
-    ("cosh", 1): "1 + 2*sinh(u/2)^2",
-    ("tanh", 1): "1 - 2/(1 + exp(2*u))",
-    ("atanh", 1): "(log(1 + u) - log(1 - u))/2",
-    ("sign", 1): "select(u, -1, 0, 1)",
-    ("select", 3): "select(u, v, w, w)",
-    ("gamma", 1): "1/rgamma(u)",
-    ("max", 2): "-min(-u, -v)",
-    ("^", 2): "select(u, select(v - floor(v), undefined, cos(pi*v)*exp(v*log(-u)), undefined),"
-    " select(v, undefined, 1, 0), exp(v*log(u)))",
-}
+_TABLE = """
+sqrt(u) = u^(1/2); cbrt(u) = select(u, -(-u)^(1/3), 0, u^(1/3)); expm1(u) = exp(u) - 1; log1p(u) = log(1 + u);
+tan(u) = sin(u)/cos(u); acos(u) = pi/2 - asin(u); sinh(u) = (exp(u) - exp(-u))/2; cosh(u) = 1 + 2*sinh(u/2)^2;
+tanh(u) = 1 - 2/(1 + exp(2*u)); atanh(u) = (log(1 + u) - log(1 - u))/2; gamma(u) = 1/rgamma(u);
+sign(u) = select(u, -1, 0, 1); select(u, v, w) = select(u, v, w, w); max(u, v) = -min(-u, -v);
+^(u, v) = select(u, select(v - floor(v), undefined, cos(pi*v)*exp(v*log(-u)), undefined),
+                 select(v, undefined, 1, 0), exp(v*log(u)));"""
+_DEFINITIONS = {(f, args.count(",") + 1): text for f, args, text in re.findall(r"(\S+)\((.+?)\) = ([^;]+);", _TABLE)}
 
 
 class Node(NamedTuple):

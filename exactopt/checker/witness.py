@@ -1,26 +1,31 @@
 """The proof of an upper bound: a feasible point, or a sequence of them along which the objective falls far enough."""
 
+import re
 from typing import Any
 
 from .arithmetic.intervals import INF, ONE, ZERO, high, hull, low, metered
 from .arithmetic.polynomials import Poly, product, unknown
-from .claims import MAX_ORDER, Constraint, index, polynomial, rational, satisfies, whole
+from .claims import MAX_ORDER, Statement, index, polynomial, rational, satisfies, whole
 from .errors import require
 from .evaluation.growth import FLAT, LINEAR, Expansion, Growth
 from .evaluation.taylor import Box, Taylor
 from .graph import Form, Graph, combine
 
+_WHOLE = re.compile(r"(?:[-+() 0-9n]|\*(?!\*)|\^[0-9])+")  # Such a formula is an integer for every integer n.
 
-def ceiling(graph: Graph, objective: Form, constraints: list[Constraint], ends: Any, witness: dict[str, Any]) -> Any:
-    """An upper bound of the objective's infimum. `ends` has each variable's ends as forms, or `None`.
+
+def ceiling(problem: Statement, objective: Form, witness: dict[str, Any]) -> Any:
+    """An upper bound of the objective's infimum over the problem's feasible points.
 
     A coordinate is a formula in n, which runs through the large integers, or a pair of ends for `equations` to fill.
     """
-    require(set(witness["point"]) == set(graph.variables), "the witness does not give each variable a value")
+    graph, point = problem.graph, witness["point"]
+    require(set(point) == set(graph.variables), "the witness does not give each variable a value")
+    require(all(_WHOLE.fullmatch(str(point[x])) for x in problem.integers), "the witness is not whole")
     start, terms = rational(witness.get("start", "3")), whole(witness.get("order", 1), 1, MAX_ORDER)
     require(start >= 3, "the sequence starts before 3")
     growth = Growth(graph, {graph.parameter: {LINEAR: ONE}}, start, terms, whole=True)
-    names, sides, conditions, unknowns = {"n": {graph.parameter: ONE}}, [], list(constraints), []
+    names, sides, conditions, unknowns = {"n": {graph.parameter: ONE}}, [], list(problem.constraints), []
 
     def expand(form: Form) -> Expansion:
         result = growth.expand(graph.node(form))
@@ -28,8 +33,7 @@ def ceiling(graph: Graph, objective: Form, constraints: list[Constraint], ends: 
         return dict(result)
 
     for i, (name, place) in enumerate(graph.variables.items()):
-        given = witness["point"][name]
-        if isinstance(given, str):
+        if isinstance(given := point[name], str):
             place = graph.parse(given, names)
             growth.known[i + 1] = expand(place)
             sides.append((growth.value(growth.known[i + 1]),) * 2)
@@ -39,7 +43,7 @@ def ceiling(graph: Graph, objective: Form, constraints: list[Constraint], ends: 
             growth.known[i + 1] = {FLAT: hull(lo, hi)}
             sides.append((lo, hi))
             unknowns.append(index(graph, name))
-        for sign, end in zip((1, -1), ends[i], strict=True):
+        for sign, end in zip((1, -1), problem.ends[i], strict=True):
             conditions += [] if end is None else [(combine((sign, end), (-sign, place)), "<=")]
 
     equations = witness.get("equations", ())

@@ -14,8 +14,7 @@ from typing import Any
 from exactopt.certificates import Inequality, problem_text
 from exactopt.checker.arithmetic.intervals import ONE, ZERO, rounding
 from exactopt.checker.arithmetic.polynomials import Poly, degree, exponents, product
-from exactopt.checker.certificate import Statement
-from exactopt.checker.claims import Task, polynomial
+from exactopt.checker.claims import Statement, Task, polynomial
 from exactopt.checker.graph import Graph
 from exactopt.checker.rules import RULES
 from exactopt.checker.rules.algebra import System, follow, translate

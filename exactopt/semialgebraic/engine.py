@@ -8,8 +8,7 @@ from flint import fmpq
 from gmpy2 import mpq
 
 from exactopt.checker.arithmetic.intervals import INF, ZERO, rounding
-from exactopt.checker.certificate import Statement
-from exactopt.checker.claims import Step, Task
+from exactopt.checker.claims import Statement, Step, Task
 from exactopt.checker.errors import CertificateError, OutOfTime, until
 from exactopt.checker.evaluation.taylor import Box
 from exactopt.checker.rules import RULES

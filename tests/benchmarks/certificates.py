@@ -79,7 +79,7 @@ def check_a_long_tree(boxes):
     from exactopt.certificates.document import document
     from exactopt.certificates.search.recorder import Recorder, link
     from exactopt.checker.arithmetic.intervals import INF, rounding
-    from exactopt.checker.certificate import Statement
+    from exactopt.checker.claims import Statement
 
     f = " + ".join(f"sin({1 + j % 3}*x + {j}*y/5)*(y - {j}*z/7 + 1)^2/({2 + j} + y*z)" for j in range(1, 13))
     least = eo.minimize(f, {"x": (0, 7), "y": (-1, 1), "z": (-1, 1)}, time_limit=None, progress=False).lower

@@ -17,7 +17,7 @@ from exactopt.certificates.document import document, problem_text
 from exactopt.certificates.search import trees
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.graph import Graph
 from exactopt.readers.problem import read_problem

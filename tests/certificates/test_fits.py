@@ -11,7 +11,7 @@ import exactopt as eo
 from exactopt.certificates.search import fits, trees
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.rules import RULES
 from tests.fitting.samples import MODELS, sample
 

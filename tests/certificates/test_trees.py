@@ -14,7 +14,7 @@ from exactopt.certificates.search.driver import ProofSearch
 from exactopt.certificates.search.recorder import Recorder, link
 from exactopt.checker import CertificateError, check
 from exactopt.checker.arithmetic.intervals import INF, rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.errors import OutOfTime, until
 from exactopt.checker.rules import RULES
 from tests.checker.test_trees import formula

@@ -9,8 +9,7 @@ import mpmath
 from gmpy2 import mpq
 
 from exactopt.checker.arithmetic.intervals import Symbolic, high, low, rounding
-from exactopt.checker.certificate import Statement
-from exactopt.checker.claims import number
+from exactopt.checker.claims import Statement, number
 from exactopt.checker.errors import CertificateError
 from exactopt.checker.evaluation.tape import Empty
 from exactopt.checker.graph import Graph

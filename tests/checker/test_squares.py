@@ -10,7 +10,7 @@ import pytest
 
 from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.errors import METER
 from exactopt.checker.evaluation.tape import Forms, Tape
 from exactopt.checker.rules.tree import Squares

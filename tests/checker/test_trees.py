@@ -11,7 +11,7 @@ from gmpy2 import mpq
 
 from exactopt.checker.arithmetic import doubles
 from exactopt.checker.arithmetic.intervals import rounding
-from exactopt.checker.certificate import Statement
+from exactopt.checker.claims import Statement
 from exactopt.checker.errors import METER, CertificateError
 from exactopt.checker.evaluation.tape import KEYS, SQUARES, Empty, Model, Pass, combined, increments
 from exactopt.checker.rules.tree import Contractors

@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from exactopt.certificates.search.points import is_finite, simplest
-from exactopt.checker.certificate import Statement
-from exactopt.checker.claims import Step
+from exactopt.checker.claims import Statement, Step
 from exactopt.checker.errors import tick
 from exactopt.model.budget import SECOND, Budget
 

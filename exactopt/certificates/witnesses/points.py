@@ -14,8 +14,7 @@ from exactopt.certificates.search.points import Point, is_finite, nameable, roun
 from exactopt.certificates.search.taylor_hints import ends
 from exactopt.checker.arithmetic.intervals import INF, ZERO, Number, high, low, size
 from exactopt.checker.arithmetic.polynomials import unknown
-from exactopt.checker.certificate import Statement
-from exactopt.checker.claims import satisfies, with_side
+from exactopt.checker.claims import Statement, satisfies, with_side
 from exactopt.checker.errors import CertificateError
 from exactopt.checker.evaluation.taylor import Box, Taylor, is_point, middle
 from exactopt.checker.graph import Form

@@ -205,8 +205,7 @@ def increments(at: Pass, radii: list[float]) -> list[Model]:
     def span(a: int, t: float = 1.0) -> Pair:
         return add(at.values[a], (-t * found[a].size, t * found[a].size)) if found[a].size < inf else REALS
 
-    for k, op, args, p in at.tape.nodes:
-        tick()
+    for k, op, args, p in map(metered, at.tape.nodes):
         parts, state, bend = [*zip(at.slopes[k], map(found.__getitem__, args), strict=True)], SMOOTH, ONE
         if op in ("min", "select"):  # One branch must be taken throughout.
             state = iv.jet("abs", None, sub(span(args[0]), span(args[1]) if op == "min" else ZERO), 0)[0]

@@ -11,7 +11,7 @@ from ..arithmetic.functions import Series, add_multiple, coefficients, compose, 
 from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power
 from ..arithmetic.intervals import is_positive, low, magnitude, meet, metered, pi, settle, tame
 from ..arithmetic.polynomials import Poly, exponents, unknown
-from ..errors import require, tick
+from ..errors import require
 from ..graph import Form, Graph
 
 Box = tuple[tuple[Number, Number], ...]
@@ -65,8 +65,7 @@ class Taylor:
         self.offsets = {i: hull(0, *(metered(end - c) for end in box[i])) for i, c in self.centre.items()}
         self._monomials: dict[int, Number] = {}
         self.jets: dict[int, Jet | None] = {}
-        for node in graph.order(roots):
-            tick()
+        for node in map(metered, graph.order(roots)):
             op, args, value = graph.nodes[node]
             self.jets[node] = self._variable(value, box[value]) if op == "variable" else self._node(op, args, value)
         self.results = [self._sum(tuple(form), tuple(form.values())) for form in forms]
@@ -94,18 +93,15 @@ class Taylor:
                 total = metered(self.monomial(key) * c + total)
         return total + terms[0]
 
-    def _constant(self, value: Number) -> Jet:
-        return Jet([value], [value] if self.order else None)
-
     def _variable(self, i: int, side: tuple[Number, Number]) -> Jet:
         if i not in self.centre:
-            return self._constant(span(side))
+            return Jet([span(side)], [span(side)] if self.order else None)
         unit = ONE if self.plain else Poly({unknown(i): ONE})
         return Jet([hull(*side, self.centre[i]), unit], [self.centre[i], unit][: self.order])
 
     def _node(self, op: str, args: tuple[int, ...], value: Any) -> Jet | None:
         if not args:
-            return None if op == "undefined" else self._constant(pi() if op == "pi" else ONE)
+            return None if op == "undefined" else Jet([c := pi() if op == "pi" else ONE], [c] if self.order else None)
         if op == "sum":
             return self._sum(args, value)
         u, v = self.jets[args[0]], self.jets[args[-1]]
@@ -185,8 +181,7 @@ def dominates(taylor: Taylor, p: Poly, powers: dict[int, tuple[int, mpq]], stric
     reach = {i: high(magnitude(offset)) for i, offset in taylor.offsets.items()}
     inside = all(reach[i] <= r for i, (_, r) in powers.items())
     spare, reserves = p.pop(0, ZERO), dict.fromkeys(powers, ZERO)
-    for key, c in p.items():
-        tick()
+    for key, c in map(metered, p.items()):
         monomial, parts = taylor.monomial(key), dict(exponents(key))
         shares = {i: mpq(a, powers[i][0]) for i, a in parts.items() if i in powers}
         s, size = sum(shares.values()), ONE

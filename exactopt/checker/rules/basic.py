@@ -4,11 +4,11 @@ from typing import Any  # noqa: I001
 
 from gmpy2 import mpq
 
-from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power, is_positive, low
+from ..arithmetic.intervals import INF, ONE, ZERO, Number, high, hull, integer_power, is_positive, low, metered
 from ..arithmetic.polynomials import Poly, holds_between, holds_from_zero, integers, product, unknown
 from ..claims import MAX_ORDER, Claims, Step, Task, anew, index
 from ..claims import number, polynomial, rational, require_defined, satisfies, whole, with_side
-from ..errors import require, tick
+from ..errors import require
 from ..evaluation.growth import FLAT, INVERSE, LINEAR, Growth
 from ..evaluation.taylor import Box, Jet, Taylor, dominates, span
 from ..graph import Form, Graph, combine
@@ -179,8 +179,7 @@ def _square(task: Task, box: Box, step: Step) -> Claims:
 def is_periodic(graph: Graph, form: Form, i: int, period: str) -> bool:
     """Whether variable i occurs only in sines and cosines whose arguments gain multiples of 2 pi over the period."""
     gains: dict[int, Any] = {}  # What a node gains over the period, if that is a known constant.
-    for node in graph.order([graph.node(form)]):
-        tick()
+    for node in map(metered, graph.order([graph.node(form)])):
         op, args, value = graph.nodes[node]
         items: list[Any] = [gains.get(arg) for arg in args]
         if op == "variable" or all(item == {} for item in items):
