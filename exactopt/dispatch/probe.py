@@ -36,6 +36,8 @@ def ball(number: Extended) -> arb:
     if isinstance(number, float):
         return arb(number)
     top, bottom = number.as_integer_ratio()
+    if bottom == 1:
+        return arb(top)  # A division would round it.
     # A power of 2 is exact as a double, which Arb reads far more quickly than a long integer.
     return arb(top) / (float(bottom) if bottom.bit_count() == 1 and bottom.bit_length() < 1000 else bottom)
 

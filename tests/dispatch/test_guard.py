@@ -241,3 +241,10 @@ def test_the_command_has_a_status_for_failure(monkeypatch, capsys, error, words)
     monkeypatch.setattr("exactopt.cli.commands.read_statement", broken(error))
     assert main(["min", "x"]) == 4
     assert words in capsys.readouterr().err
+
+
+def test_a_long_whole_bound_is_compared_exactly(monkeypatch):
+    wrong = Fraction(2**200 + 1)
+    plant(monkeypatch, lambda outcome: replace(outcome, lower=wrong, upper=wrong))
+    with pytest.raises(eo.InternalError, match="outside its enclosure"):
+        eo.minimize("x^2 + 2^200", (-1, 1))
