@@ -7,9 +7,11 @@ from flint import fmpq
 from exactopt.algebra.cost import CostLimit
 from exactopt.algebra.univariate.extended_reals import MAX_COMPARISON_BITS, EnclosedConstant
 from exactopt.algebra.univariate.rational_function import RationalFunction
+from exactopt.algebra.univariate.roots import Root
 from exactopt.arithmetic.exact import to_fraction
 from exactopt.arithmetic.precision import bits_for
 from exactopt.arithmetic.rationals import is_narrow
+from exactopt.model.budget import Budget
 from exactopt.model.problem import Goal
 from exactopt.polynomial.critical_points import CandidatePoint
 from exactopt.polynomial.critical_values import CriticalValue, TieTests
@@ -49,6 +51,13 @@ class ValueComparison:
                 return
             self._report()
             bits = min(8 * bits, wanted) if 2 * bits < wanted else 2 * bits
+
+    def narrow_points(self, bits: int, budget: Budget) -> None:
+        """Enclose the algebraic points to that many bits, which may show that some are rational."""
+        for candidate in self.candidates:
+            if isinstance(point := candidate.point, Root) and point.rational is None:
+                point.ends(bits, budget)
+                point.snap()
 
     def _round(self, bits: int) -> None:
         values = list(self.candidates.values())

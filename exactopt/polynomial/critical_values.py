@@ -43,19 +43,15 @@ class CriticalValue:
         guard = max(function.top.guard, function.bottom.guard)
         if self.rational is None and not isinstance(point, Infinity):
             budget.check()
-            is_critical = False
             if point.rational is None:
-                is_root = isinstance(point, Root)
-                is_critical = is_root and not function.bottom.degree and point.poly is function.top.derivative  # type: ignore[union-attr]
-                # At a critical point the error of the value is quadratic in that of the point.
-                point.ends(critical_bits(bits, guard) if is_critical else max(bits, (bits + guard) // 2 + 8), budget)
+                point.ends(critical_bits(bits, guard), budget)
                 if isinstance(point, Root):
                     point.snap()
             if (x := point.rational) is not None and self._is_short(x, bits):
                 self.rational = function.at(x)
             else:
                 with precision(bits + guard):
-                    self.ball = (function.critical_ball if is_critical else function.ball)(point.ball())
+                    self.ball = function.ball(point.ball())
         if self.rational is not None:
             with precision(bits + guard):
                 self.ball = arb(self.rational)

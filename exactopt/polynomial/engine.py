@@ -201,6 +201,8 @@ class _Minimisation:
             for candidate in comparison.candidates
             if not candidate.is_open and not self.task.is_hole(candidate.point, budget)
         ]
+        if isinstance(self.chart, AffineChart):
+            comparison.narrow_points(bits, budget)
         places = self.chart.places([candidate.point for candidate in reached], budget)
         count: int | float | None = None
         if places is None:

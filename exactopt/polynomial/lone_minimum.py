@@ -15,9 +15,11 @@ from exactopt.arithmetic.recognition import suspect_rational
 from exactopt.model.budget import Budget
 from exactopt.model.outcome import Exact, Outcome, Region, Status
 from exactopt.model.problem import Goal, Range
+from exactopt.polynomial.comparison import ValueComparison
+from exactopt.polynomial.critical_points import CandidatePoint
 from exactopt.polynomial.exact_numbers import ExactRoot, ExactValue, exact_of
 from exactopt.polynomial.methods.auto import UNIT_ENDS, cosine_edge
-from exactopt.polynomial.methods.derivation import FIRST_BITS
+from exactopt.polynomial.methods.derivation import FIRST_BITS, Derivation
 from exactopt.polynomial.methods.grid import MAX_GRID_DEGREE, half_circle, locate
 
 _MIN_DEGREE = 3
@@ -50,11 +52,12 @@ def lone_minimum(quotient: Quotient, side: Range, goal: Goal, budget: Budget) ->
     (first, last, guess), steps = found, half_circle(top.degree)
     if first <= 1 or last >= steps - 1:
         end, is_open = (stop, side.hi_open) if first <= 1 else (start, side.lo_open)
-        return None if is_open else _at_rational(end.value, poly(end.value), end)
+        least = poly(end.value)
+        return None if is_open else _solved(end.value, end.value, end, least, least, exact_of(Root.of(least)))
     # These ends lie strictly between the nodes around the minimiser, where it is the slope's only root, and simple.
     below, above = cosine_edge(last, 2 * steps), cosine_edge(first - 1, 2 * steps)
-    wanted = bits_for(goal.digits)
-    bits = critical_bits(max(wanted + 12, FIRST_BITS), top.guard)
+    bits, wanted = critical_bits(FIRST_BITS, top.guard), bits_for(goal.digits) + 4
+    function = RationalFunction(top, ONE_POLY if denominator == 1 else Powers(fmpz_poly([denominator])))
     with precision(bits + 8 + top.guard):
         x = arb(guess)
         if moved is not top:
@@ -62,21 +65,23 @@ def lone_minimum(quotient: Quotient, side: Range, goal: Goal, budget: Budget) ->
         if (root := ExactRoot.near(top.derivative, x, below, above, bits)) is None:
             return None
         root.snap()
-        below, above = root.bracket
-        if below == above:
-            return _at_rational(below, poly(below), exact_of(root))
-        function = RationalFunction(top, ONE_POLY if denominator == 1 else Powers(fmpz_poly([denominator])))
-        ball = function.critical_ball(root.ball())
-    if ball.rel_accuracy_bits() < wanted + 4:
-        return None
+        ball = function.ball(root.ball())
     lower, upper = ball_ends(ball)
-    if suspect_rational(lower, upper) is not None:  # That is left to the exact tests.
-        return None
+    # Mostly that is the answer. A comparison has the rounds for more digits, for cancellation and for exact values.
+    is_narrow = wanted <= FIRST_BITS and ball.rel_accuracy_bits() >= bits + 8
+    if is_narrow and root.rational is None and suspect_rational(lower, upper) is None:
+        return _solved(*root.bracket, root, lower, upper, ExactValue(function, root))
+    comparison = ValueComparison(function, [CandidatePoint(root)], goal, Derivation(budget))
+    comparison.run()
+    comparison.narrow_points(wanted, budget)
+    assert comparison.bounds is not None
+    lower, upper = comparison.bounds
+    value = exact_of(Root.of(lower)) if lower == upper else ExactValue(function, root)
+    return _solved(*root.bracket, exact_of(root), lower, upper, value)
+
+
+def _solved(below: fmpq, above: fmpq, place: Exact, lower: fmpq, upper: fmpq, value: Exact) -> Outcome:
+    """The outcome from the minimiser and the minimum, each with its bounds."""
     box = ((to_fraction(below), to_fraction(above)),)
-    regions, value = (Region(box, (root,)),), ExactValue(function, root)
+    regions = (Region(box, (place,)),)
     return Outcome(Status.SOLVED, to_fraction(lower), to_fraction(upper), True, regions, 1, None, value, box)
-
-
-def _at_rational(x: fmpq, value: fmpq, place: Exact) -> Outcome:
-    box, least = ((to_fraction(x),) * 2,), to_fraction(value)
-    return Outcome(Status.SOLVED, least, least, True, (Region(box, (place,)),), 1, None, exact_of(Root.of(value)), box)

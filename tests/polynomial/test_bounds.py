@@ -96,12 +96,19 @@ def test_a_guess_gives_the_root_in_the_interval_or_nothing(guess, is_found):
         assert lo > 0 and lo**2 < 2 < hi**2 and (hi - lo) * 2**80 < lo and root.is_rising
 
 
-@pytest.mark.parametrize("bits", [1, 3, 8, 40])
-def test_the_value_at_a_critical_point_is_enclosed_from_any_bracket(bits):
-    for raw in both_bases((X**2 - 2) ** 2 * (X**3 + 5) + 7):
-        function = RationalFunction(raw, Powers(fmpz_poly([3])))
-        exact = function.at(fmpq(0)) * 7 / 27
-        with precision(200):
-            point, width = arb(2).sqrt(), arb(2) ** -bits
-            for shift in (-0.99, 0.3, 0.99):
-                assert function.critical_ball(arb((point + shift * width).mid(), width)).contains(arb(exact))
+def test_the_only_fraction_that_can_be_a_root_is_tried():
+    p, q = 10**15 + 1, 3**33
+    for poly, value in (((q * X - p) * (X**2 + 1), fmpq(p, q)), ((q * X - p) * (X**2 + 1) * 3**9 + 1, None)):
+        root = Root(Powers(poly), fmpq(0), fmpq(1))
+        root.ends(66)
+        root.snap()
+        assert root.rational == value
+
+
+def test_a_root_is_narrowed_again_if_another_thread_has_widened_it():
+    root = Root(Powers(X**2 - 2), fmpq(1), fmpq(2))
+    stale = root.ends(10)
+    root.ends(200)
+    root.bracket = stale
+    lo, hi = root.ends(200)
+    assert lo**2 < 2 < hi**2 and (hi - lo) * 2**200 <= lo

@@ -136,3 +136,32 @@ def test_the_full_method_says_the_same(monkeypatch, text, bounds):
     quick = [claims(call(text, bounds)) for call in (eo.minimize, eo.maximize)]
     monkeypatch.setattr(engine, "lone_minimum", lambda *_: None)
     assert quick == [claims(call(text, bounds)) for call in (eo.minimize, eo.maximize)]
+
+
+def positive(degree):
+    return 2 + fmpq_poly(fmpz_poly.chebyshev_t(degree))
+
+
+@pytest.mark.parametrize(("degree", "power"), [(5, 30), (20, 19), (40, 26), (70, 33)])
+def test_a_minimiser_with_a_long_denominator_is_exact(degree, power):
+    x = Fraction(3**power // 2, 3**power)
+    poly = ((X - fmpq(x.numerator, x.denominator)) * positive(degree - 2)).integral()
+    result = eo.minimize(eo.Polynomial(fractions(poly)), (-1, 1))
+    assert result.lower == result.upper == oracle.value_at(fractions(poly), x)
+    assert [point.box for point in result.points] == [((x, x),)]
+
+
+@pytest.mark.parametrize(("degree", "power"), [(32, 64), (50, 72), (70, 72)])
+def test_a_long_rational_minimum_at_an_irrational_point_is_exact(degree, power):
+    least = fmpq(2**power // 3, 2**power + 1)
+    poly = (X**2 + X - 1) ** 2 * (40 + X ** (degree - 4)) + least
+    result = eo.minimize(eo.Polynomial(fractions(poly)), (-1, 1))
+    assert result.lower == result.upper == Fraction(int(least.p), int(least.q))
+
+
+@pytest.mark.parametrize("is_lone", [True, False])
+def test_more_digits_may_show_a_rational_minimiser(monkeypatch, is_lone):
+    if not is_lone:
+        monkeypatch.setattr(engine, "lone_minimum", lambda *_: None)
+    poly, x = (X - fmpq(2**35, 3**23)) ** 2 * positive(10) + 1, Fraction(2**35, 3**23)
+    assert eo.minimize(eo.Polynomial(fractions(poly)), (-1, 1), digits=30).points[0].box == ((x, x),)

@@ -46,16 +46,8 @@ class RationalFunction:
 
     def ball(self, x: arb) -> arb:
         """An enclosure of the values on a ball, by the mean value form."""
-        return centred_ball(self.top, x) / centred_ball(self.bottom, x)
-
-    def critical_ball(self, x: arb) -> arb:
-        """For a polynomial, an enclosure of its value at any critical point r in a ball.
-
-        By Lagrange's remainder about r, f(m) = f(r) + f''(t) (m - r)^2/2 for the midpoint m and some t in the ball.
-        """
-        top, middle = self.top, x.mid()
-        offset = x - middle
-        return (top.ball(middle) - top.derivative.derivative.ball(x) * offset * offset / 2) / self.bottom.raw[0]
+        bottom = self.bottom
+        return centred_ball(self.top, x) / (centred_ball(bottom, x) if bottom.degree else bottom.raw[0])
 
     def level(self, z: fmpq) -> Powers | ChebyshevSeries:
         """A positive multiple of top - z bottom, whose roots are the points where the function is z."""
@@ -120,8 +112,8 @@ ONE_POLY = Powers(fmpz_poly([1]))
 
 
 def critical_bits(bits: int, guard: int) -> int:
-    """The bits of a point from which `critical_ball` gives so many of the value. Cancellation is in its cubic term."""
-    return max(bits, (bits + guard) // 3 + 8)
+    """The bits of a critical point that give so many of the value, whose error is quadratic in that of the point."""
+    return max(bits, (bits + guard) // 2 + 8)
 
 
 def _bits(poly: fmpq_poly) -> int:

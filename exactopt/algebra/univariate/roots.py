@@ -17,6 +17,8 @@ from exactopt.model.budget import Budget
 _ZERO = arb(0)
 _MAX_UNCHECKED_BITS = 20_000
 """Precision times degree, up to which a Newton step is too quick to need a check of the budget."""
+_MAX_TRIED_BITS = 1000
+"""A longer fraction is tried as a root only on evidence, since its exact value may be costly."""
 _CURVATURE = 2.0**12
 """About the most that x p''/2p' is at a root that stands apart."""
 _MAX_NEAR_STEPS = 8
@@ -26,16 +28,17 @@ _MAX_NEAR_STEPS = 8
 class Root:
     """The only root of `poly` in `bracket`. It is simple, and lies strictly inside unless the ends are equal.
 
-    The bracket only ever shrinks, and each change is one assignment, so threads may share a root.
+    Each change of the bracket is one assignment of a true one, so threads may share a root. One of them may undo
+    another's narrowing.
     """
 
-    __slots__ = ("_extra_bits", "_known_bits", "_sign_above", "bracket", "poly")
+    __slots__ = ("_extra_bits", "_narrow", "_sign_above", "bracket", "poly")
 
     def __init__(self, poly: Powers | ChebyshevSeries, lo: fmpq, hi: fmpq, sign_above: int = 0) -> None:
         if poly.degree == 1 and lo is not hi and isinstance(poly, Powers):
             lo = hi = fmpq(-poly.raw[0], poly.raw[1])
         self.poly, self.bracket, self._extra_bits = poly, (lo, hi), 0
-        self._known_bits = -1  # The ends are known to agree to this many.
+        self._narrow = -1, self.bracket  # A bracket, and to how many bits its ends are known to agree.
         self._sign_above = sign_above or (lo is not hi and lo != hi and poly.sign(hi))
 
     @staticmethod
@@ -49,22 +52,26 @@ class Root:
 
         The caller knows that [lo, hi] has at most one root, and that it is simple.
         """
-        x, value, slope, before, wanted = guess, poly.ball, poly.derivative.ball, 0.0, 0.5 ** (bits + 6)
+        x, value, slope, before, wanted = guess, poly.ball, poly.derivative.ball, _ZERO, 0.5 ** (bits + 6)
         for _ in range(_MAX_NEAR_STEPS):
             step = value(x) / slope(x)
             x = (x - step).mid()
-            # The error is a multiple of the step's square, which the step before shows.
             size = abs(float(step / x))
-            if size * size * _CURVATURE < wanted or size * size * size < wanted * before * before:
+            if size * size * _CURVATURE < wanted:
                 break
-            before = size
+            # Each step is about the same multiple of the square of the one before. So the next can be foretold, with a
+            # relative error of about the curvature times the step before.
+            if size * size * size * _CURVATURE < wanted * abs(float(before / x)):
+                x = (x - step * step * step / (before * before)).mid()
+                break
+            before = step
         if not x.is_finite() or x.is_zero():
             return None
         below, above, sign_above = _around(poly, x, bits)
         if not (sign_above and lo <= below and above <= hi):
             return None
         root = cls(poly, below, above, sign_above)
-        root._known_bits = bits
+        root._narrow = bits, root.bracket
         return root
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -95,27 +102,31 @@ class Root:
         return found
 
     def snap(self) -> None:
-        """Close the bracket if the number is a rational that is short beside its width."""
+        """Close the bracket if the number is the only fraction that can be a root there, or one that is short."""
         lo, hi = self.bracket
         # The denominator of a rational root divides the leading coefficient.
         scale = abs(self.poly.leading)
-        if (lo * scale).ceil() <= (hi * scale).floor() and (guess := suspect_rational(lo, hi)) is not None:
+        first, last = (lo * scale).ceil(), (hi * scale).floor()
+        if first == last and first.bit_length() + scale.bit_length() <= _MAX_TRIED_BITS:
+            self.side(fmpq(first, scale))
+        elif first <= last and (guess := suspect_rational(lo, hi)) is not None:
             self.side(guess)
 
     def ends(self, bits: int, budget: Budget = UNLIMITED) -> tuple[fmpq, fmpq]:
         """Ends that agree to that many leading bits."""
-        if bits <= self._known_bits:
-            return self.bracket
+        known, bracket = self._narrow
+        if bits <= known and bracket is self.bracket:
+            return bracket
         bisections = 2
-        while not is_narrow(*self.bracket, bits):
+        while not is_narrow(*(bracket := self.bracket), bits):
             if not (self._interval_newton(bits, budget) or self._newton(bits, budget)):
                 for _ in range(bisections):
                     budget.check()
                     if self.rational is None:
                         self.side(split_point(*self.bracket))
                 bisections += bisections // 2
-        self._known_bits = bits
-        return self.bracket
+        self._narrow = bits, bracket
+        return bracket
 
     def _precision(self, bits: int, budget: Budget) -> precision:
         return priced_precision(self.poly, bits + self._extra_bits, budget)
