@@ -1,7 +1,13 @@
 """The rule `slice`, on true claims and on false ones that differ in what it must look at."""
 
+from contextlib import suppress
+
 import pytest
 
+from exactopt.checker.arithmetic.intervals import rounding
+from exactopt.checker.claims import Statement
+from exactopt.checker.errors import METER, CertificateError
+from exactopt.checker.rules import RULES
 from tests.checker.test_rules import RANGE, accepts
 
 SCALED, SHIFTED = ["1", "0"], ["0", "1"]
@@ -67,3 +73,15 @@ def test_a_slice_at_zero_is_not_left_out():
 @pytest.mark.parametrize(("side", "holds"), [(POSITIVE, True), (BOTH_SIGNS, False)])
 def test_a_scaled_variable_keeps_only_its_sign(side, holds):
     assert accepts("y/x", {"x": POSITIVE, "y": side}, "0", sliced(x=SCALED, y=SCALED)) == holds
+
+
+@pytest.mark.parametrize("objective", ["x" + "*x" * 50, " + ".join(f"log({k}*x)" for k in range(1, 50))], ids="*+")
+def test_each_operation_on_a_long_rate_is_priced(objective):
+    prices = []
+    with rounding(64):
+        task = Statement({"objective": objective, "sense": "min", "bounds": {"x": POSITIVE}}).task(0)
+        token = METER.set(prices.append)
+        with suppress(CertificateError):
+            RULES["slice"](task, task.root, *sliced(0, x=["9" * 4000, "0"]))
+        METER.reset(token)
+    assert sum(map(bool, prices)) >= 49

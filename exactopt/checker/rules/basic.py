@@ -295,17 +295,17 @@ def _slice(task: Task, box: Box, step: Step) -> Claims:
     """Along the flow, each node in `moves` keeps its domain and obeys y' = w y + v. So it keeps its sign if v = 0."""
     graph, i, ends = task.graph, index(task.graph, step["variable"]), [(low(lo), high(hi)) for lo, hi in box]
     moves = {index(graph, name) + 1: (rational(w), rational(v)) for name, (w, v) in step["motions"].items()}
-    for j, (lo, hi), drift in ((node - 1, ends[node - 1], v) for node, (_, v) in moves.items()):
+    for j, (lo, hi), drift in ((node - 1, ends[node - 1], metered(v)) for node, (_, v) in moves.items()):
         box = with_side(box, j, -INF if drift or lo < 0 else ZERO, INF if drift or hi > 0 else ZERO)
-    for node in graph.order(map(graph.node, [task.form, *(form for form, _ in task.constraints)])):
+    for node in map(metered, graph.order(map(graph.node, [task.form, *(form for form, _ in task.constraints)]))):
         op, args, p = graph.nodes[node]
         if node not in moves and all(arg in moves for arg in args):
             w, v = ([moves[arg][k] for arg in args] for k in (0, 1))
             if op == "sum" and len(rates := {w[k] for k, arg in enumerate(args) if arg and p[k]} or {ZERO}) == 1:
-                drift = sum(c * d for c, d in zip(p, v, strict=True)) - max(rates) * graph.form(node).get(0, ZERO)
-                moves[node] = max(rates), drift
+                drifts = ((c, {0: d if arg else -max(rates)}) for arg, c, d in zip(args, p, v, strict=True))
+                moves[node] = max(rates), combine(*drifts)[0]
             elif (op == "exp" and not any(w)) or (op in ("log", "mul", "power", "abs") and not any(v)):
-                moves[node] = (v[0], w[0]) if op in ("exp", "log") else (sum(w) * (p or 1), ZERO)
+                moves[node] = (v[0], w[0]) if op in ("exp", "log") else (metered(sum(w) * (p or 1)), ZERO)
             elif not any(w + v) or (op == "min" and moves[args[0]] == moves[args[1]]):
                 moves[node] = moves[args[0]] if args else (ZERO, ZERO)
     steady, (lo, hi) = {node for node, (_, v) in moves.items() if not v}, ends[i]
