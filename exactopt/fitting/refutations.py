@@ -72,9 +72,10 @@ class Refuter:
 
         Where basis functions share a nonlinear parameter, their slopes along it cancel only at the best coefficients.
         So a cut loses the product of the two widths, and with a wide coefficient the boxes crowd about the best fit.
-        And any basis function's remainder counts with the greatest size of its coefficient.
+        And while a coefficient's side holds 0, its remainder counts with the size of the ends.
         """
-        if not (linear := range(self.residuals.nonlinear, box.shape[1])):
+        signless = [q for q in range(self.residuals.nonlinear, box.shape[1]) if box[0, q] < 0 < box[1, q]]
+        if not (signless or self._coupled):
             return None
         lower, _, (lo, hi), _ = self.residuals.prune(box, self.level)
         for q in self._coupled if lower <= self.level else ():
@@ -82,7 +83,7 @@ class Refuter:
             for end, at in ((lo[q] - box[0, q], lo[q] - width), (box[1, q] - hi[q], hi[q] + width)):
                 if end > _TRIM * width and not is_narrow(lo[q], hi[q]):
                     return q, float(at)
-        for q in linear if lower <= self.level else ():
+        for q in signless if lower <= self.level else ():
             kept = lo[q] - _BEYOND * (hi[q] - lo[q]), hi[q] + _BEYOND * (hi[q] - lo[q])
             for end, at in zip(box[:, q], kept, strict=True):
                 if abs(end) > _OVERSIZE * max(map(abs, kept)) and box[0, q] < at < box[1, q]:
