@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from exactopt.arithmetic.exact import nearest_float
 from exactopt.model.budget import Budget
 from exactopt.model.evaluation.constants import outer_box
 from exactopt.model.evaluation.floats import FloatFunction
@@ -74,7 +75,7 @@ def binding_part(problem: Problem, start: NDArray[np.float64], budget: Budget) -
         for item, weight in found.multipliers.items()
     }
     f = FloatFunction(problem.objective, names)
-    gradient, size = f.gradient(found.point), abs(f(found.point) - float(linear_terms(problem.objective)[1]))
+    gradient, size = f.gradient(found.point), abs(f(found.point) - nearest_float(linear_terms(problem.objective)[1]))
     slope, sizes = sum(forces.values(), gradient), sum(map(abs, forces.values()), abs(gradient))
     scale = np.where(found.point, abs(found.point), 1.0)
     slight = _SLIGHT * (sizes * scale).max(initial=size)  # If nothing binds, the gradient is only noise.

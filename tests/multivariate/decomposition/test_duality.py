@@ -118,5 +118,10 @@ def test_a_slack_constraint_on_a_moved_variable_is_not_kept():
     assert 2 - 1e-7 <= min(solved(piece).lower for piece in sliced(problem, [6, 3])) <= 2
 
 
+def test_slices_of_an_objective_whose_constant_is_beyond_the_doubles():
+    problem = read_problem("x/y - 10^310", dict.fromkeys("xy", (2, 9)), ["x >= 2*y", "x + y >= 7"])
+    assert min(solved(piece).lower for piece in sliced(problem, [6, 3])) <= 2 - 10**310
+
+
 def test_an_isolated_minimum_has_no_slices():
     assert not sliced(read_problem("x + y", dict.fromkeys("xy", (0, 9)), "x*y >= 4"), [2, 2])
