@@ -62,8 +62,9 @@ def prove_bound(statement: CoqStatement, document: dict[str, Any], level: Any, a
                 return [script, found]
         except Refusal as refusal:
             refusals.append(refusal)
-    if any(step["rule"] == "lemma" for step in steps):
-        raise Refusal("it uses lemmas on transcendental functions, and that rule has no counterpart")
+    for rule, what in (("slice", "slices across a symmetry"), ("lemma", "lemmas in one variable")):
+        if any(step["rule"] == rule for step in steps):
+            raise Refusal(f"it uses {what}, and that rule has no counterpart")
     raise refusals[0]
 
 

@@ -85,6 +85,13 @@ def test_a_proof_by_lemmas_is_refused():
         eo.export(proof, "coq")
 
 
+def test_a_refusal_names_the_slices(monkeypatch):
+    monkeypatch.setattr("exactopt.certificates.coq.boxes.search.MAX_PIECES", 1)
+    steps = [{"rule": "slice", "variable": "x", "motions": {"x": ["1", "0"]}}, *RANGE]
+    with pytest.raises(eo.CertificateError, match="uses slices"):
+        eo.export(certificate("sin(x/(x + abs(x)))", {"x": ["1", "99"]}, "2/5", steps), "coq")
+
+
 def test_only_formulas_and_numbers_are_taken_from_a_certificate():
     steps = [{"rule": "range", "note": "*) Axiom oops : False. (*"}]
     assert "oops" not in eo.export(certificate("x", {"x": ["0", "1"]}, steps=steps), "coq")
