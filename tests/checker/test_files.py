@@ -47,8 +47,9 @@ def test_samples_of_version_1(name, value):
 def test_samples_of_version_2():
     assert json.loads((SAMPLES / "version_2.json").read_text())["version"] == 2
     assert check(SAMPLES / "version_2.json").lower == Fraction(-1, 4)
-    theorem = check(SAMPLES / "tree.json")
-    assert 0 < theorem.upper - theorem.lower < 1e-3
+    for name in ("tree", "squares"):
+        theorem = check(SAMPLES / f"{name}.json")
+        assert 0 < theorem.upper - theorem.lower < 1e-3
 
 
 def test_version_1_has_only_its_own_rules():
