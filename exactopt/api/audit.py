@@ -1,6 +1,7 @@
 """Whether a float solver's answer is the global optimum."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -109,7 +110,7 @@ def _judge(
     slack: Fraction,
     seconds: float | None,
     workers: Any,
-    deadline: float | None,
+    deadline: Callable[[], float] | None,
 ) -> Audit:
     """Test the point's feasibility, then its reported value, and only then its distance from the optimum."""
     point, reported = read_claim(claim, problem.variables)
@@ -154,7 +155,7 @@ class _Comparison:
     slack: Fraction
     is_feasible: bool
     point: Coordinates
-    deadline: float | None
+    deadline: Callable[[], float] | None
     """That of the check, if one is asked for."""
     last_work: float = math.inf
 
@@ -204,7 +205,7 @@ class _Comparison:
             finding += "; all else rests on the engine alone"
             return self.judged(report, outcome, least, most), accepted(finding, certificate)
 
-        shown, check = run_check(work, judged, self.deadline)
+        shown, check = run_check(work, judged, self.deadline())
         return replace(shown, _check=check)
 
     def judged(self, report: Audit, outcome: Outcome, lower: Extended, upper: Extended) -> Audit:

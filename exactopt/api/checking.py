@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from exactopt.arithmetic.exact import to_fmpq
 from exactopt.dispatch.guard import check_outcome
 from exactopt.display.digits import enclosure_text
+from exactopt.model.budget import UNCHARGED
 from exactopt.model.expression import const
 from exactopt.model.outcome import Outcome, Status, StopReason
 from exactopt.model.problem import Goal, Problem
@@ -25,9 +26,10 @@ _T = TypeVar("_T")
 _MAX_SHOWN_DIGITS = 15
 
 
-def deadline_after(seconds: float | None) -> float:
-    """The reading of `time.monotonic` at which a time limit that starts now will end."""
-    return time.monotonic() + (math.inf if seconds is None else seconds)
+def deadline_after(seconds: float | None) -> Callable[[], float]:
+    """Gives the reading of `time.monotonic` at which a time limit that starts now ends. Compiling puts that off."""
+    end = time.monotonic() + (math.inf if seconds is None else seconds) - UNCHARGED.get()
+    return lambda: end + UNCHARGED.get()
 
 
 def accepted(finding: str, certificate: Certificate) -> Check:

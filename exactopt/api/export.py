@@ -27,7 +27,7 @@ def export(certificate: dict[str, Any] | str | os.PathLike[str], to: str, *, tim
         hint = "; call its certificate()" if hasattr(certificate, "certificate") else ""
         raise InputError(f"a certificate is a dict or a path, not {type(certificate).__name__}{hint}")
     seconds = read_time_limit(time_limit)
-    deadline = deadline_after(seconds)
+    deadline = deadline_after(seconds)()
     document = certificate if isinstance(certificate, dict) else load(certificate)
     theorem = check(document, time_limit=seconds)
 

@@ -190,5 +190,5 @@ def _optimize(
         raise failures[0]
     compare_at_answer(problem, outcome)
     if check:
-        return Optimum(sense, problem, goal, *check_optimum(problem, goal, outcome, sense, deadline))
+        return Optimum(sense, problem, goal, *check_optimum(problem, goal, outcome, sense, deadline()))
     return Optimum(sense, problem, goal, outcome)

@@ -125,7 +125,7 @@ def prove(
     proof = replace(proof, message="; ".join([proof.message, *links[0].problem.notes]), _condition=condition)
     if proof.holds is None or not check:
         return replace(proof, _check=NO_VERDICT) if check else proof
-    return replace(proof, _check=INTERRUPTED if was_interrupted else _check_verdict(links, deadline))
+    return replace(proof, _check=INTERRUPTED if was_interrupted else _check_verdict(links, deadline()))
 
 
 def _check_verdict(links: list[Inequality], deadline: float) -> Check:

@@ -89,12 +89,12 @@ PROVERS: list[Prover] = [
 ]
 
 
-def run_provers(links: list[Inequality], deadline: float, check: bool) -> None:
+def run_provers(links: list[Inequality], deadline: Callable[[], float], check: bool) -> None:
     """Update the links until one is refuted or all are proved, with steps if `check`. Ctrl-C leaves what is known."""
     for prover in PROVERS:
         for count, link in enumerate(links):
             if link.holds is None or (check and link.steps is None):
-                links[count] = found = prover(link, deadline)
+                links[count] = found = prover(link, deadline())
                 if link.holds and found.holds is False:
                     fault = "an engine proves a statement that fails at a feasible point"
                     raise InternalError(fault, problem_text(link.problem))

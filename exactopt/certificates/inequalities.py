@@ -41,6 +41,7 @@ from exactopt.checker.arithmetic.intervals import INF, ONE, ZERO, Symbolic, high
 from exactopt.checker.claims import Step, Task
 from exactopt.checker.errors import OutOfMemory, OutOfTime, until
 from exactopt.checker.evaluation.taylor import Box, Taylor, middle
+from exactopt.model.budget import UNCHARGED
 from exactopt.model.expression import Expr, call, const, node
 from exactopt.model.outcome import Outcome, Status, infeasible
 from exactopt.model.printing import to_text
@@ -87,7 +88,9 @@ def decide(claim: Inequality, deadline: float, max_boxes: float) -> Inequality:
     problem = claim.problem
     # The kernels are slow to load, so the first look at a statement does without them.
     records = len(problem.variables) > 1 and (claim.outcome is not _UNKNOWN or max_boxes == math.inf)
-    deadline += prepare(problem) if records else 0
+    compiling = prepare(problem) if records else 0.0
+    UNCHARGED.set(UNCHARGED.get() + compiling)
+    deadline += compiling
     with rounding(_bits(problem)), until(deadline), allowance(max_boxes * _WORK_PER_BOX, ()):
         try:
             prover = Prover(problem_text(problem, "min"), problem, claim.outcome, records)

@@ -9,12 +9,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 
 from exactopt.arithmetic.exact import Extended, is_less
 from exactopt.arithmetic.precision import WAITING, released, take_turns
 from exactopt.model.checkpoint import CHECKPOINT, Checkpoint
 from exactopt.model.outcome import Box, StopReason
 
+UNCHARGED = ContextVar("uncharged", default=0.0)
+"""All the seconds by which budgets were extended, so that a call with several stages can put off its own deadline."""
 MILLISECOND, SECOND = 1_000, 1_000_000
 """Amounts of work. Its unit is a nominal microsecond: what a step is reckoned to cost, never what it took."""
 CHECK_WORK = 100
@@ -104,6 +107,8 @@ class Budget:
         self.deadline += seconds
         if self._owner is not None:
             self._owner.extend(seconds)
+        elif seconds > 0:
+            UNCHARGED.set(UNCHARGED.get() + seconds)
 
     def check(self, work: int = CHECK_WORK) -> None:
         """Raise `Stopped` if the search was halted, the time is up or the work is spent. Otherwise charge `work`."""

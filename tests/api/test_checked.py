@@ -1,9 +1,12 @@
 """`check=` and `checked`: what is claimed, what is shown, and what a fault or an interruption does."""
 
 import json
+import math
 import pickle
+import time
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import pytest
 import sympy
@@ -14,6 +17,7 @@ from exactopt.api import provers
 from exactopt.certificates import document, inequalities
 from exactopt.dispatch import select
 from exactopt.formats import results
+from exactopt.model.budget import Budget
 from exactopt.model.outcome import Outcome, Status
 
 QUARTIC = "x^4 - 3x^2 + x"
@@ -172,3 +176,26 @@ def test_the_command_checks_on_request(capsys):
 def test_check_is_a_truth_value():
     with pytest.raises(eo.InputError, match="check is 'yes'"):
         eo.minimize("x^2", check="yes")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: eo.minimize("exp(x) - 2*x", (0, 2), check=True),
+        lambda: eo.audit("exp(x) - 2*x", (0, 2), [0.6931471805599453], check=True),
+        lambda: eo.prove("exp(x) > 2*x", (0, 2)),
+    ],
+)
+def test_the_time_that_an_engine_spent_compiling_is_left_for_the_check(call, monkeypatch):
+    run, clock, compiled = select._run_engine, time.monotonic, []
+
+    def compiling(*arguments, **options):
+        if not compiled:
+            compiled.append(1000)
+            next(item for item in arguments if isinstance(item, Budget)).extend(1000)
+        return run(*arguments, **options)
+
+    monkeypatch.setattr(select, "_run_engine", compiling)
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(compiled))
+    monkeypatch.setattr(provers, "PROVERS", [partial(provers.by_engines, work=math.inf), provers.PROVERS[-1]])
+    assert call().checked and compiled
