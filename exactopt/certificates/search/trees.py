@@ -20,7 +20,7 @@ from exactopt.checker.certificate import MAX_BYTES
 from exactopt.checker.claims import Step, Task, with_side
 from exactopt.checker.errors import CertificateError
 from exactopt.checker.rules import RULES
-from exactopt.fitting.table import read_table
+from exactopt.fitting.table import MIN_ROWS, read_table
 from exactopt.model.budget import Budget
 from exactopt.model.problem import Problem
 
@@ -39,6 +39,8 @@ _TRIAL_WORK, _OPEN_WORK, _SHARPENING_WORK, _WORK_PER_BOX = 0.2, 8.0, 0.35, 0.000
 """Reckoned seconds for the other rules: on the whole box, on the open boxes of a tree, and on those of a better one."""
 _FIRST_BOXES, _FIRST_WORK, _UNBOUNDED_BOXES = 500, 1.0, 20_000
 """For a first recording and its open boxes; and in all on an infinite box, where the search may never end."""
+_FEW_ROWS = 100
+"""With fewer, a fit's first recording may be longer in proportion. Such a tree is quicker to check than a fit's own."""
 _SAMPLED_NODES, _SAMPLE_SHARE, _LEAST_PRICE = 100, 10, 0.7
 """The first nodes are timed once a tree is so many times as long. The others are taken to cost at least that part."""
 CHECKED_BY = ContextVar("checked_by", default=math.inf)
@@ -104,8 +106,10 @@ def by_tree(
 
     if found := attempt(slacks[0], None, math.inf, _TRIAL_WORK):
         return found[0], slacks[0]
+    squares = sum(task.graph.nodes[k][::2] == ("power", 2) for k in task.form)
+    first = _FIRST_BOXES * (_FEW_ROWS // squares if MIN_ROWS <= squares < _FEW_ROWS else 1)
     with suppress(OutOfBoxes):
-        found = attempt(slacks[-1], _FINE, min(max_boxes, _FIRST_BOXES), _FIRST_WORK)
+        found = attempt(slacks[-1], _FINE, min(max_boxes, first), _FIRST_WORK)
     if not found:
         from exactopt.certificates.search.fits import by_fit
 
