@@ -107,7 +107,8 @@ def by_tree(
     if found := attempt(slacks[0], None, math.inf, _TRIAL_WORK):
         return found[0], slacks[0]
     squares = sum(task.graph.nodes[k][::2] == ("power", 2) for k in task.form)
-    first = _FIRST_BOXES * (_FEW_ROWS // squares if MIN_ROWS <= squares < _FEW_ROWS else 1)
+    is_small_fit = max(MIN_ROWS, 2 * len(task.root)) <= squares < _FEW_ROWS
+    first = _FIRST_BOXES * (_FEW_ROWS // squares if is_small_fit else 1)
     with suppress(OutOfBoxes):
         found = attempt(slacks[-1], _FINE, min(max_boxes, first), _FIRST_WORK)
     if not found:
